@@ -1,0 +1,228 @@
+"""Everything that describes a world, apart from the seed."""
+
+from functools import cached_property
+from os import PathLike
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ccopi_env import limits
+from ccopi_env.errors import Checked, InputError, checked
+from ccopi_env.scenario import (
+    Area,
+    Capacity,
+    Delay,
+    Drain,
+    Energy,
+    Length,
+    Number,
+    Positive,
+    Radio,
+    Radius,
+    Scenario,
+    Seconds,
+    Share,
+    load_scenario,
+)
+
+
+class Preset(NamedTuple):
+    """One column of the paper's Table I."""
+
+    tasks_per_uav: int
+    capacity: int
+    deadline_max_s: float
+
+
+class Supply(NamedTuple):
+    """A supply type of the presets."""
+
+    name: str
+    speed_mps: float
+    service_s: float
+
+
+PRESETS = {"tight": Preset(3, 4, 1200.0), "default": Preset(2, 3, 2000.0)}
+SUPPLIES = (Supply("medicine", 30.0, 300.0), Supply("food", 50.0, 350.0))
+PRESET_UAVS = 10
+PRESET_FIELD_M = 10_000.0
+DRAWN_BASES = 4
+
+TaskCount = Annotated[int, Field(ge=0, le=limits.MAX_TASKS), Number]
+
+
+class Size(NamedTuple):
+    """What stays the same over all seeds, and so fixes the spaces."""
+
+    uavs: int
+    tasks: int
+    bases: int
+    obstacles: int
+
+
+class Options(Checked):
+    """The options of a world. ``None`` takes the value of the scenario or the preset."""
+
+    preset: Literal["tight", "default"] = Field("tight", description="the paper's setting")
+    scenario: Scenario | None = Field(None, description="a scenario file, in place of drawn points")
+    uavs: Annotated[int, Field(ge=1, le=limits.MAX_UAVS), Number] | None = Field(
+        None, description="number of UAVs (10)"
+    )
+    tasks: TaskCount | None = Field(None, description="number of tasks (3 or 2 a UAV)")
+    field: Length | None = Field(None, description="side of the square field, m (10,000)")
+    capacity: Capacity | None = Field(None, description="most tasks planned at once (4 or 3)")
+    deadline_min: Seconds = Field(0.0, description="earliest drawn deadline, s")
+    deadline_max: Seconds | None = Field(None, description="latest drawn deadline, s (1200 or 2000)")
+    heartbeat: Annotated[int, Field(ge=1, le=limits.MAX_TIME_S), Number] = Field(
+        20, description="seconds between heartbeat events"
+    )
+
+    radius: Radius | None = Field(None, description="radio range, m (250)")
+    loss: Share | None = Field(None, description="share of deliveries lost (0)")
+    burst: Seconds | None = Field(None, description="mean outage, s; 0 is independent loss (0)")
+    delay: Delay | None = Field(None, description="longest delivery delay, whole s (0)")
+
+    obstacles: Annotated[int, Field(ge=0, le=limits.MAX_OBSTACLES), Number] = Field(
+        0, description="number of drawn obstacles"
+    )
+    obstacle_min: Length = Field(500.0, description="smallest drawn obstacle radius, m")
+    obstacle_max: Length = Field(1200.0, description="largest drawn obstacle radius, m")
+    blocking: bool = Field(False, description="every obstacle blocks flight as well as radio")
+
+    injected: TaskCount = Field(0, description="tasks that arrive during the mission")
+    inject_every: Annotated[Seconds, Field(gt=0)] = Field(
+        120.0, description="seconds between arriving tasks"
+    )
+
+    failures: Share = Field(0.0, description="share of the UAVs that fail, at uniform times")
+    failure_rate: Drain = Field(0.0, description="failures per UAV and hour")
+    fail_at: dict[int, Seconds] = Field({}, description="failure times by UAV index, s")
+
+    battery: Positive | None = Field(None, description="every UAV's budget, s of flight (no limit)")
+    service_drain: Drain | None = Field(None, description="battery s per s of service (1)")
+    recharge: Seconds | None = Field(None, description="time that a recharge takes, s (120)")
+    bases: Annotated[int, Field(ge=1, le=limits.MAX_BASES), Number] | None = Field(
+        None, description="number of drawn bases, where batteries need some (4)"
+    )
+
+    launch: Literal["dispersed", "clustered", "depot"] = Field(
+        "dispersed", description="launch pattern"
+    )
+    launch_area: Area | None = Field(
+        None, description="the launch area that UAVs are told: west, south, east, north, m"
+    )
+    task_layout: Literal["uniform", "clustered"] = Field("uniform", description="task pattern")
+    weight_max: Annotated[int, Field(ge=1, le=10**6), Number] = Field(
+        1, description="weights are drawn from 1 to this"
+    )
+    window: Seconds | None = Field(
+        None, description="tasks open this long before their deadline, s (at once)"
+    )
+
+    @field_validator("scenario", mode="before")
+    @classmethod
+    def _read_scenario(cls, value: object) -> object:
+        return load_scenario(value) if isinstance(value, str | PathLike) else value
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        if self.scenario is not None:
+            self._check_against(self.scenario)
+        if self.deadline_range_s[0] > self.deadline_range_s[1]:
+            raise ValueError("deadline_min is after deadline_max. Lower it.")
+        if self.obstacle_min > self.obstacle_max:
+            raise ValueError("obstacle_min is above obstacle_max. Lower it.")
+        if self.time_scale_s > limits.MAX_TIME_S:
+            raise ValueError(
+                f"the last arriving task is due past the limit of {limits.MAX_TIME_S:,} s. "
+                "Lower injected or inject_every."
+            )
+        size = self.size
+        for index in self.fail_at:
+            if not 0 <= index < size.uavs:
+                raise ValueError(f"fail_at names UAV {index}; use 0 to {size.uavs - 1}.")
+        if size.obstacles > limits.MAX_OBSTACLES:
+            raise ValueError(f"the limit is {limits.MAX_OBSTACLES} obstacles in all.")
+        if not self.has_batteries and (self.bases, self.recharge, self.service_drain) != (None,) * 3:
+            raise ValueError("bases, recharge and service_drain need a battery. Set battery too.")
+        listed = self.scenario.obstacles if self.scenario else ()
+        blocking = size.obstacles if self.blocking else sum(o.blocking for o in listed)
+        limits.check_size(size.uavs, size.tasks, size.bases, blocking, self.radio.delay)
+        return self
+
+    def _check_against(self, scenario: Scenario) -> None:
+        fixed = ["uavs", "tasks", "field", "launch", "task_layout"]
+        for name in fixed + (["bases"] if scenario.bases else []):
+            if getattr(self, name) != Options.model_fields[name].default:
+                raise ValueError(f"'{name}' is fixed by the scenario. Leave it out.")
+        if not self.injected and (self.deadline_min or self.deadline_max is not None):
+            raise ValueError(
+                "the scenario fixes its deadlines; deadline_min and deadline_max then apply to "
+                "injected tasks only. Leave them out."
+            )
+        if self.blocking:
+            scenario.check_clear_of(blocking_only=False)
+
+    def but(self, **changes: Any) -> "Options":
+        """These options with some changed."""
+        return options(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+    @cached_property
+    def has_batteries(self) -> bool:
+        """Whether any UAV has an energy budget."""
+        listed = self.scenario.uavs if self.scenario else ()
+        return self.battery is not None or any(uav.battery is not None for uav in listed)
+
+    @cached_property
+    def size(self) -> Size:
+        """The numbers of UAVs, tasks (arriving ones included), bases and obstacles."""
+        bases = (self.bases or DRAWN_BASES) if self.has_batteries else 0
+        if (given := self.scenario) is not None:
+            return Size(
+                len(given.uavs),
+                len(given.tasks) + self.injected,
+                len(given.bases) or bases,
+                len(given.obstacles) + self.obstacles,
+            )
+        uavs = self.uavs or PRESET_UAVS
+        tasks = uavs * PRESETS[self.preset].tasks_per_uav if self.tasks is None else self.tasks
+        return Size(uavs, tasks + self.injected, bases, self.obstacles)
+
+    @cached_property
+    def deadline_range_s(self) -> tuple[float, float]:
+        """The range that deadlines are drawn from."""
+        preset = PRESETS[self.preset].deadline_max_s
+        return self.deadline_min, preset if self.deadline_max is None else self.deadline_max
+
+    @cached_property
+    def time_scale_s(self) -> float:
+        """The latest that any deadline can be, on any seed; at least a second."""
+        latest = self.deadline_range_s[1]
+        arriving = self.injected * self.inject_every + latest if self.injected else 0.0
+        if self.scenario is not None:
+            latest = max((task.deadline for task in self.scenario.tasks), default=0.0)
+        return max(latest, arriving, 1.0)
+
+    @cached_property
+    def radio(self) -> Radio:
+        """The scenario's radio with these options laid over it."""
+        return self._over(self.scenario.radio if self.scenario else Radio())
+
+    @cached_property
+    def energy(self) -> Energy:
+        """The scenario's energy rules with these options laid over them."""
+        return self._over(self.scenario.energy if self.scenario else Energy())
+
+    def _over(self, base: Any) -> Any:
+        given = {k: getattr(self, k) for k in type(base).model_fields}
+        values = base.model_dump() | {k: v for k, v in given.items() if v is not None}
+        return checked(type(base), values, type(base).__name__.lower())
+
+
+def options(**values: Any) -> Options:
+    """Check world options given as keywords; a fault is an InputError."""
+    if isinstance(values.get("scenario"), str | PathLike):
+        values["scenario"] = load_scenario(values["scenario"])
+    elif not isinstance(values.get("scenario"), Scenario | dict | None):
+        raise InputError(f"scenario is {values['scenario']!r:.40}. Give a path or a Scenario.")
+    return checked(Options, values, "world options")

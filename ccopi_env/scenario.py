@@ -1,0 +1,220 @@
+"""The scenario file: one fixed mission, in metres and seconds."""
+
+import json
+import math
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from ccopi_env import limits
+from ccopi_env.errors import Checked, InputError, checked
+from ccopi_env.textfiles import read_json, write_atomically
+
+FORMAT = 1
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"{value} is not a number.")
+    return value
+
+
+def _ordered(area: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
+    if area[0] > area[2] or area[1] > area[3]:
+        raise ValueError("give it as [west, south, east, north].")
+    return area
+
+
+Number = BeforeValidator(_not_a_flag)
+Metres = Annotated[float, Field(ge=0, le=limits.MAX_LENGTH_M), Number]
+Length = Annotated[float, Field(gt=0, le=limits.MAX_LENGTH_M), Number]
+Seconds = Annotated[float, Field(ge=0, le=limits.MAX_TIME_S), Number]
+Positive = Annotated[float, Field(ge=1e-3, le=1e9), Number]
+Share = Annotated[float, Field(ge=0, le=1), Number]
+Capacity = Annotated[int, Field(ge=1, le=limits.MAX_TASKS), Number]
+Delay = Annotated[int, Field(ge=0, le=limits.MAX_DELAY_S), Number]
+Drain = Annotated[float, Field(ge=0, le=1000), Number]
+Area = Annotated[tuple[Metres, Metres, Metres, Metres], AfterValidator(_ordered)]
+# An infinite radius is a natural way to ask for no limit; it is stored as one beyond any field.
+Radius = Annotated[
+    float, Field(ge=0, allow_inf_nan=True), Number, AfterValidator(lambda radius: min(radius, 1e9))
+]
+
+
+def type_key(name: str) -> str:
+    """Supply types match whatever their case and spacing."""
+    return " ".join(name.split()).casefold()
+
+
+class Point(Checked):
+    """A place on the field."""
+
+    x: Metres
+    y: Metres
+    name: str = ""
+
+
+class Uav(Point):
+    """A UAV at its launch point. ``battery`` is in seconds of flight; ``fails`` is a time."""
+
+    type: str
+    speed: Positive
+    capacity: Capacity
+    battery: Positive | None = None
+    fails: Seconds | None = None
+
+
+class Task(Point):
+    """A task. It becomes known at ``release``, and its service may start from ``opens``."""
+
+    type: str
+    service: Seconds
+    deadline: Seconds
+    weight: Positive = 1.0
+    opens: Seconds = 0.0
+    release: Seconds = 0.0
+
+    @model_validator(mode="after")
+    def _has_a_window(self) -> Self:
+        for key in ("opens", "release"):
+            if getattr(self, key) > self.deadline:
+                raise ValueError(
+                    f"'{key}' ({getattr(self, key):g} s) is after the deadline "
+                    f"({self.deadline:g} s). Both count from the start of the mission."
+                )
+        return self
+
+
+class Obstacle(Point):
+    """A disc that blocks radio, and flight too if ``blocking``."""
+
+    radius: Length
+    blocking: bool = False
+
+
+class Radio(Checked):
+    """The link model. ``burst`` is the mean outage in seconds, or 0 for independent loss."""
+
+    radius: Radius = 250.0
+    loss: Share = 0.0
+    burst: Seconds = 0.0
+    delay: Delay = 0
+
+    @model_validator(mode="after")
+    def _bursts_are_possible(self) -> Self:
+        if self.burst and self.loss < 1 and self.burst * (1 - self.loss) < 1 - 1e-9:
+            raise ValueError(
+                f"at loss {self.loss:g} even independent outages last {1 / (1 - self.loss):.3g} s. "
+                "Set burst to at least that, or to 0."
+            )
+        return self
+
+
+class Energy(Checked):
+    """Seconds that a recharge takes, and seconds of battery that a second of service uses."""
+
+    recharge: Seconds = 120.0
+    service_drain: Drain = 1.0
+
+
+class Origin(Checked):
+    """Where the field lies on Earth: its corner (0, 0) is at (x, y) metres in ``crs``."""
+
+    crs: str
+    x: float
+    y: float
+
+
+class Scenario(Checked):
+    """The content of a scenario file."""
+
+    format: Literal[1] = 1
+    name: str = ""
+    notes: tuple[str, ...] = ()
+    field: tuple[Length, Length]
+    uavs: tuple[Uav, ...]
+    tasks: tuple[Task, ...]
+    obstacles: tuple[Obstacle, ...] = ()
+    bases: tuple[Point, ...] = ()
+    radio: Radio = Radio()
+    energy: Energy = Energy()
+    launch_area: Area | None = None
+    origin: Origin | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _within_limits(cls, values: Any) -> Any:
+        most = {
+            "uavs": limits.MAX_UAVS,
+            "tasks": limits.MAX_TASKS,
+            "bases": limits.MAX_BASES,
+            "obstacles": limits.MAX_OBSTACLES,
+        }
+        for key, limit in most.items():
+            rows = values.get(key) if isinstance(values, dict) else None
+            if isinstance(rows, list | tuple) and len(rows) > limit:
+                raise ValueError(f"{len(rows):,} {key} are past the limit of {limit:,}.")
+        return values
+
+    @model_validator(mode="after")
+    def _can_be_flown(self) -> Self:
+        if not self.uavs:
+            raise ValueError("'uavs' is empty. List at least one UAV.")
+        width, height = self.field
+        for label, point in self._labelled_points():
+            if point.x > width or point.y > height:
+                raise ValueError(
+                    f"{label} lies outside the field of {width:g} x {height:g} m. "
+                    "Move it or enlarge 'field'."
+                )
+        self.check_clear_of(blocking_only=True)
+        return self
+
+    def check_clear_of(self, blocking_only: bool) -> None:
+        """Refuse a task, launch point or base inside an obstacle that blocks flight."""
+        for n, obstacle in enumerate(self.obstacles):
+            if blocking_only and not obstacle.blocking:
+                continue
+            for label, point in self._labelled_points():
+                if math.hypot(point.x - obstacle.x, point.y - obstacle.y) < obstacle.radius:
+                    raise InputError(
+                        f"{label} lies inside obstacles[{n}], which blocks flight. "
+                        "Move one of them, or let the obstacle block radio only."
+                    )
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the scenario as JSON, one point a line, leaving out what has its default."""
+        content = {"format": FORMAT} | self.model_dump(mode="json", exclude_defaults=True)
+        lines = []
+        for key, value in content.items():
+            text = json.dumps(value, ensure_ascii=False)
+            if value and key in ("notes", "uavs", "tasks", "obstacles", "bases"):
+                rows = ",\n  ".join(json.dumps(row, ensure_ascii=False) for row in value)
+                text = f"[\n  {rows}\n ]"
+            lines.append(f' "{key}": {text}')
+        write_atomically(Path(path), "{\n" + ",\n".join(lines) + "\n}\n")
+
+    def _labelled_points(self) -> list[tuple[str, Point]]:
+        return [
+            (f"{key}[{n}] at ({point.x:g}, {point.y:g})", point)
+            for key in ("uavs", "tasks", "bases")
+            for n, point in enumerate(getattr(self, key))
+        ]
+
+
+def load_scenario(path: str | PathLike[str]) -> Scenario:
+    """Read and check a scenario file."""
+    content = read_json(Path(path))
+    if not isinstance(content, dict) or "format" not in content:
+        raise InputError(
+            f'{path}: not a scenario, which is an object with "format": {FORMAT}. '
+            "Add that key, or make a scenario from a point file with 'ccopi import'."
+        )
+    if content["format"] not in (FORMAT, str(FORMAT)):
+        raise InputError(
+            f"{path}: format {content['format']!r:.20} is not known to this version, which reads "
+            f"format {FORMAT}. Upgrade ccopi."
+        )
+    return checked(Scenario, content | {"format": FORMAT}, str(path))

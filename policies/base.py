@@ -1,0 +1,131 @@
+"""What every policy offers: acting in the PettingZoo env, and flying a whole mission."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple, Self
+
+from ccopi_env.env import SwarmEnv
+from ccopi_env.errors import Checked, InputError, checked
+from ccopi_env.metrics import Metrics
+from ccopi_env.mission import Mission
+from ccopi_env.options import Options
+from ccopi_env.state import NONE, Table
+from policies.memory import Swarm, new_swarm
+
+THE_END = 2**62
+
+
+class Belief(NamedTuple):
+    """A UAV's view of the tasks."""
+
+    owners: list[int]  # -1 for nobody
+    done: list[bool]
+
+
+class NoParameters(Checked):
+    """For a policy with nothing to set."""
+
+
+class Policy:
+    """A method that flies the whole swarm, each UAV on its own knowledge.
+
+    A subclass fills in ``start`` and ``run``. Both ways of flying go through them, which is why
+    they give the same result.
+    """
+
+    Parameters: ClassVar[type[Checked]] = NoParameters
+    name = "policy"
+    information = "local"
+    mission: Mission
+    orders: Table
+
+    def __init__(self, name: str, **parameters: Any) -> None:
+        self.name = name
+        self.parameters: Any = checked(self.Parameters, parameters, f"parameters of {name}")
+        self._env: SwarmEnv | None = None
+        self._acted = NONE
+
+    def bind(self, env: Any) -> Self:
+        """Act in this env from now on."""
+        if not isinstance(getattr(env, "unwrapped", None), SwarmEnv):
+            raise InputError(f"{env!r:.60} is not a swarm env. Use ccopi_env.parallel_env().")
+        self._env = env.unwrapped
+        return self
+
+    def act(self, observations: Mapping[str, Any]) -> dict[str, int]:
+        """Hold this frame's radio exchange and return every agent's action.
+
+        A scripted policy keeps its own memory and has no need of the observations.
+        """
+        if self._env is None:
+            raise RuntimeError("This policy has no env. Make it with policies.make(name, env).")
+        if not self._env.agents:
+            raise RuntimeError("No mission is under way. Call env.reset() first.")
+        mission = self._env.mission
+        if getattr(self, "mission", None) is not mission:
+            if mission.frame:
+                raise RuntimeError(f"{self.name} must act from the first frame. Reset the env.")
+            self.begin(mission)
+        if mission.frame != self._acted:
+            if mission.frame != self._acted + 1:
+                raise RuntimeError(f"{self.name} missed a frame. Call act() before every step.")
+            self._acted = mission.frame
+            self.run(until_frame=0)
+        return dict(zip(self._env.possible_agents, (self.orders + 1).tolist(), strict=True))
+
+    def fly(self, options: Options, seed: int) -> Metrics:
+        """Fly the mission of a seed on the fast path."""
+        self.begin(Mission(options, seed))
+        self.run(THE_END)
+        return self.mission.metrics()
+
+    def begin(self, mission: Mission) -> None:
+        """Take on a mission that is at frame 0."""
+        self.mission, self._acted = mission, NONE
+        mission.report = self.report
+        self.start()
+
+    def start(self) -> None:
+        """Forget the last mission, make ``orders``, and do whatever is done before launch."""
+        raise NotImplementedError
+
+    def run(self, until_frame: int) -> None:
+        """Decide this frame; then fly and decide, and stop undecided at ``until_frame``."""
+        raise NotImplementedError
+
+    def report(self) -> dict[str, Any]:
+        """The fields of ``Metrics`` that only the policy knows."""
+        return {}
+
+    def plan(self, uav: int) -> list[int]:
+        """The tasks that a UAV holds, in order of flight."""
+        order = int(self.orders[uav])
+        return [order] if 0 <= order < self.mission.options.size.tasks else []
+
+    def belief(self, uav: int) -> Belief | None:
+        """A UAV's view of the tasks, if the method keeps one."""
+        return None
+
+
+class RoutePolicy(Policy):
+    """A policy whose UAVs keep routes and claims."""
+
+    swarm: Swarm
+
+    def start(self) -> None:
+        self.remember(new_swarm(self.mission))
+
+    def remember(self, swarm: Swarm) -> None:
+        """Use these memories."""
+        self.swarm, self.orders = swarm, swarm.orders
+
+    def report(self) -> dict[str, Any]:
+        status = self.swarm.status
+        return {key: sum(status[key].tolist()) for key in ("reassignments", "wakeups")}
+
+    def plan(self, uav: int) -> list[int]:
+        tasks = self.swarm.routes["task"][uav, : self.swarm.status["size"][uav]]
+        return [task for task in tasks.tolist() if not self.swarm.claims["done"][uav, task]]
+
+    def belief(self, uav: int) -> Belief | None:
+        claims = self.swarm.claims[uav]
+        return Belief(claims["owner"].tolist(), claims["done"].tolist())

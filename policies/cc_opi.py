@@ -1,0 +1,193 @@
+"""The kernels of CC-OPI (Liu and Zhang): Algorithm 1, with a function for each phase."""
+
+import math
+
+from ccopi_env.jit import inlined_kernel, kernel
+from ccopi_env.state import HEARTBEAT, NONE, Briefing, Record, Table, World, record
+from ccopi_env.travel import distance_m
+from policies.memory import UNASSIGNED, Mind, Swarm, beats, mind_of, same_score, set_claim
+from policies.online import fly_on, hear_mail, speak, state_bytes, wakes
+from policies.routes import (
+    hand_over,
+    has_room,
+    insert,
+    insertion_impact,
+    is_candidate,
+    note_completions,
+    removal_impact,
+    schedule,
+    serving_head,
+)
+
+# One UAV's parameters; ``cc_opi_policy.Parameters`` explains them.
+SETTINGS = record(
+    spatial_weight=float,
+    spatial_exponent=float,
+    urgency_weight=float,
+    urgency_exponent=float,
+    safe_slack_s=float,
+    emergency_s=float,
+    bonus=float,
+    lock_m=float,
+    takeback_s=float,
+    spatial=bool,
+    urgency=bool,
+    lock=bool,
+    emergency=bool,
+    gossip=bool,
+)
+
+_LEAST_SLACK_S = 1e-3  # no slack is still on time, and must give a finite urgency
+
+
+@kernel
+def run(world: World, swarm: Swarm, settings: Table, pooled: Table, until_frame: int) -> None:
+    """The frame loop of Algorithm 1, for all UAVs."""
+    going = True
+    while going:
+        speak(world, swarm, state_bytes(world))
+        wake_all(world, swarm, settings, pooled)
+        going = fly_on(world, swarm, until_frame)
+
+
+@kernel
+def wake_all(world: World, swarm: Swarm, settings: Table, pooled: Table) -> None:
+    """Run the four phases on each UAV that has an event or a packet."""
+    for i in range(len(world.uavs)):
+        if wakes(world, swarm, i):
+            briefing, me, mind, own = world.briefing, world.uavs[i], mind_of(swarm, i), settings[i]
+            handle_events(briefing, me, mind, own)
+            hear_mail(world, swarm, i, own.gossip)
+            remove_lost_tasks(briefing, me, mind, own)
+            include_tasks(briefing, me, mind, own)
+            publish_scores(briefing, me, mind, own)
+    if world.briefing.rules[0].frame % world.briefing.rules[0].heartbeat_s == 0:
+        _note_pooled_tasks(world, swarm, pooled)
+
+
+@inlined_kernel
+def handle_events(briefing: Briefing, me: Record, mind: Mind, own: Record) -> None:
+    """Phase 1: record completions, and on a heartbeat fill the emergency pool."""
+    note_completions(me, mind)
+    if me.events & mind.status.triggers & HEARTBEAT:
+        now_s = briefing.rules[0].frame
+        mind.status.pool_scan_s = now_s
+        mind.status.pool_before_s = now_s + own.emergency_s if own.emergency else 0.0
+        if own.takeback_s:
+            _forget_silent_owners(mind, now_s - own.takeback_s)
+
+
+@kernel
+def remove_lost_tasks(briefing: Briefing, me: Record, mind: Mind, own: Record) -> None:
+    """Phase 3: one pass over the held tasks that consensus gave to somebody else."""
+    schedule(briefing, me, mind)
+    position = 0
+    while position < mind.status.size:
+        task = mind.route[position].task
+        claim = mind.claims[task]
+        if claim.owner != me.index:
+            score = removal_impact(briefing, me, mind, position)
+            locked = position == 0 and head_is_locked(briefing, me, mind, own)
+            if not locked and beats(claim.score, claim.owner, score, me.index):
+                hand_over(briefing, me, mind, position)
+                continue
+            set_claim(mind, task, me.index, score)
+        position += 1
+
+
+@kernel
+def include_tasks(briefing: Briefing, me: Record, mind: Mind, own: Record) -> None:
+    """Phase 4: take the task with the largest positive gain until there is none, or no room."""
+    while mind.status.reconsider and has_room(me, mind):
+        first = int(head_is_locked(briefing, me, mind, own))
+        best_gain, best_task, best_position = 0.0, NONE, NONE
+        for task in range(len(mind.claims)):
+            value = mind.claims[task].score
+            if value <= best_gain - own.bonus or not is_candidate(briefing, me, mind, task):
+                continue
+            cost, position = insertion_impact(briefing, me, mind, task, first)
+            if position == NONE:
+                continue
+            if mind.claims[task].owner == NONE and in_pool(briefing, mind.status, task):
+                value += own.bonus
+            else:
+                cost *= spatial_penalty(briefing, me, own, task)
+            if value - cost > best_gain and not same_score(value, cost):
+                best_gain, best_task, best_position = value - cost, task, position
+        if best_task == NONE:
+            break
+        insert(briefing, me, mind, best_task, best_position)
+    mind.status.reconsider = False
+
+
+@kernel
+def publish_scores(briefing: Briefing, me: Record, mind: Mind, own: Record) -> None:
+    """Write RPI_eff of every held task into the score vector."""
+    for position in range(mind.status.size):
+        row = mind.route[position]
+        if position == 0 and head_is_locked(briefing, me, mind, own):
+            score = -math.inf
+        else:
+            slack_s = briefing.places[row.task].deadline_s - row.start_s
+            score = removal_impact(briefing, me, mind, position) - urgency(own, slack_s)
+        set_claim(mind, row.task, me.index, score)
+
+
+@inlined_kernel
+def spatial_penalty(briefing: Briefing, me: Record, own: Record, task: int) -> float:
+    """μ: grows with a task's distance from the UAV's launch point."""
+    if not own.spatial:
+        return 1.0
+    rules, place = briefing.rules[0], briefing.places[task]
+    squared_m = (place.x - me.launch_x) ** 2 + (place.y - me.launch_y) ** 2
+    share = math.sqrt(squared_m / (rules.width_m**2 + rules.height_m**2))
+    return 1 + own.spatial_weight * share**own.spatial_exponent
+
+
+@inlined_kernel
+def urgency(own: Record, slack_s: float) -> float:
+    """ρ: strengthens the claim on a task with little slack."""
+    if not own.urgency or slack_s >= own.safe_slack_s:
+        return 0.0
+    slack_s = max(slack_s, _LEAST_SLACK_S)
+    shortfall = max(own.safe_slack_s - slack_s, 0.0) / slack_s
+    return own.urgency_weight * shortfall**own.urgency_exponent
+
+
+@inlined_kernel
+def head_is_locked(briefing: Briefing, me: Record, mind: Mind, own: Record) -> bool:
+    """Whether the first task is in Ω_lock: in service, or nearer than the lock distance."""
+    if not own.lock or mind.status.size == 0:
+        return False
+    return serving_head(me, mind) or distance_m(briefing, me, NONE, mind.route[0].task) < own.lock_m
+
+
+@inlined_kernel
+def in_pool(briefing: Briefing, status: Record, task: int) -> bool:
+    """Whether, at the last heartbeat, a task was known and had 0 < t_rem < T_emergency."""
+    place = briefing.places[task]
+    return place.release_s <= status.pool_scan_s < place.deadline_s < status.pool_before_s
+
+
+@kernel
+def _forget_silent_owners(mind: Mind, since_s: float) -> None:
+    """Beyond the paper: a task is free again if there is no recent news of its owner."""
+    for task in range(len(mind.claims)):
+        claim = mind.claims[task]
+        silent = claim.owner not in (NONE, mind.index) and mind.stamps[claim.owner] < since_s
+        if silent and not claim.done:
+            mind.status.reconsider |= set_claim(mind, task, NONE, UNASSIGNED)
+
+
+@kernel
+def _note_pooled_tasks(world: World, swarm: Swarm, pooled: Table) -> None:
+    """For the rescue rate only: mark the tasks that are in somebody's pool."""
+    latest_s, now_s = 0.0, world.briefing.rules[0].frame
+    for i in range(len(swarm.status)):
+        latest_s = max(latest_s, swarm.status[i].pool_before_s)
+    for task in range(len(pooled)):
+        if not pooled[task] and now_s < world.briefing.places[task].deadline_s < latest_s:
+            for i in range(len(swarm.status)):
+                if in_pool(world.briefing, swarm.status[i], task) and not swarm.claims[i, task].done:
+                    pooled[task] = True
+                    break

@@ -1,0 +1,94 @@
+"""GEO: each task belongs to the UAV of its type that was launched nearest to it."""
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from ccopi_env.errors import Checked
+from ccopi_env.jit import kernel
+from ccopi_env.state import HEARTBEAT, NEW_TASK, NONE, Briefing, Record, Table, World
+from policies.base import Belief, RoutePolicy
+from policies.cc_opi import in_pool
+from policies.memory import Mind, Swarm, mind_of
+from policies.online import HEADER_BYTES, catch_up, fly_on, speak, wakes
+from policies.routes import has_room, insert, insertion_impact, is_candidate
+
+
+class GeoParameters(Checked):
+    """When a task may be adopted from another region."""
+
+    emergency_s: Annotated[float, Field(ge=0, le=1e6)] = Field(
+        700.0, description="a task due within this time is flagged"
+    )
+
+
+class Geo(RoutePolicy):
+    """Fixed territories, no bidding; only completions are sent."""
+
+    Parameters = GeoParameters
+
+    def start(self) -> None:
+        super().start()
+        self.regions = np.full(self.mission.options.size.tasks, NONE, np.int64)
+
+    def run(self, until_frame: int) -> None:
+        launch, margin_s = self.mission.instance.launch, self.parameters.emergency_s
+        _run(self.mission.world, self.swarm, launch, self.regions, margin_s, until_frame)
+
+    def belief(self, uav: int) -> Belief | None:
+        owners: Any = self.regions.copy()
+        owners[self.plan(uav)] = uav
+        return Belief(owners.tolist(), self.swarm.claims["done"][uav].tolist())
+
+
+@kernel
+def _run(
+    world: World, swarm: Swarm, launch: Table, regions: Table, margin_s: float, until_frame: int
+) -> None:
+    going = True
+    while going:
+        speak(world, swarm, HEADER_BYTES)
+        now_s, partitioned = world.briefing.rules[0].frame, False
+        for i in range(len(world.uavs)):
+            if not wakes(world, swarm, i):
+                continue
+            me, mind = world.uavs[i], mind_of(swarm, i)
+            if not partitioned and (now_s == 0 or me.events & NEW_TASK):
+                partition(world.briefing, launch, regions)
+                partitioned = True
+            if me.events & HEARTBEAT:
+                mind.status.pool_scan_s, mind.status.pool_before_s = now_s, now_s + margin_s
+            catch_up(world, swarm, i)
+            _plan(world.briefing, me, mind, regions)
+        going = fly_on(world, swarm, until_frame)
+
+
+@kernel
+def partition(briefing: Briefing, launch: Table, regions: Table) -> None:
+    """The Voronoi owner of each new task. Every UAV would compute the same, so it is done once."""
+    for task in range(len(regions)):
+        place, nearest = briefing.places[task], math.inf
+        for i in range(len(launch) if regions[task] == NONE else 0):
+            squared_m = (launch[i, 0] - place.x) ** 2 + (launch[i, 1] - place.y) ** 2
+            if briefing.roster[i].type == place.type and squared_m < nearest:
+                nearest, regions[task] = squared_m, i
+
+
+@kernel
+def _plan(briefing: Briefing, me: Record, mind: Mind, regions: Table) -> None:
+    """Cheapest insertion of own tasks; when none fits, of a flagged task from any region."""
+    while has_room(me, mind):
+        best, best_task, best_position = (True, math.inf), NONE, NONE
+        for task in range(len(regions)):
+            foreign = regions[task] != me.index
+            allowed = not foreign or in_pool(briefing, mind.status, task)
+            if allowed and is_candidate(briefing, me, mind, task):
+                cost, position = insertion_impact(briefing, me, mind, task, 0)
+                if position != NONE and (foreign, cost) < best:
+                    best, best_task, best_position = (foreign, cost), task, position
+        if best_task == NONE:
+            return
+        insert(briefing, me, mind, best_task, best_position)
+        mind.status.reassignments += int(best[0])

@@ -1,0 +1,125 @@
+"""From a name, ``module:attribute`` or an object to a policy."""
+
+import copy
+import functools
+import hashlib
+import importlib
+import importlib.util
+import inspect
+import sys
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from ccopi_env.errors import InputError, suggest
+from policies.agents import AgentPolicy
+from policies.base import Policy
+from policies.pilot import PilotPolicy
+from policies.registry import METHODS
+
+
+def make(policy: Any, env: Any = None, /, **parameters: Any) -> Policy:
+    """Make a policy, to act in ``env`` if one is given.
+
+    Args:
+        policy: A built-in name; a ``Pilot`` class; an object or class with ``act(observations)``;
+            "module:attribute" or "file.py:attribute" for one of those; or a policy, to copy.
+        env: The env that it acts in. The policy starts afresh whenever the env is reset.
+        parameters: The method's parameters.
+    """
+    env = parameters.pop("env", env)
+    if isinstance(policy, str | PathLike):
+        made = _from_text(str(policy).strip(), parameters)
+    else:
+        made = _from_object(policy, None, parameters)
+    return made if env is None else made.bind(env)
+
+
+def _from_text(text: str, parameters: dict[str, Any]) -> Policy:
+    if (method := METHODS.get(text.lower())) is not None:
+        module, _, attribute = method.source.partition(":")
+        kind = getattr(importlib.import_module(module), attribute)
+        policy: Policy = kind(text.lower(), **method.parameters | parameters)
+        policy.information = method.information
+        return policy
+    if ":" not in text:
+        raise InputError(
+            f"Unknown policy '{text}'. {suggest(text, METHODS)} Give your own as module:Class."
+        )
+    module, _, attribute = text.rpartition(":")
+    loaded = _import(module)
+    try:
+        found = functools.reduce(getattr, attribute.split("."), loaded)
+    except AttributeError:
+        names = [name for name in vars(loaded) if not name.startswith("_")]
+        raise InputError(f"{module} has no '{attribute}'. {suggest(attribute, names)}") from None
+    return _from_object(found, text, parameters)
+
+
+def _from_object(given: Any, name: str | None, parameters: dict[str, Any]) -> Policy:
+    if isinstance(given, Policy):
+        if parameters:
+            raise InputError(f"{given.name} is made already. Give its parameters to make() at once.")
+        policy = copy.copy(given)
+        policy._env = None
+        vars(policy).pop("mission", None)
+        return policy
+    kind = given if inspect.isclass(given) else type(given)
+    name = name or str(getattr(given, "name", kind.__name__))
+    if callable(getattr(given, "decide", None)):
+        # Each UAV gets a copy of an instance, so that they share no memory.
+        pilot: Any = given if given is kind else functools.partial(copy.deepcopy, given)
+        if parameters and given is not kind:
+            raise InputError(f"{name} is made already. Give its class to set parameters.")
+        return PilotPolicy(name, pilot, **parameters)
+    if callable(getattr(given, "act", None)):
+        if parameters and given is not kind:
+            raise InputError(f"{name} is made already. Give its class to set parameters.")
+        try:
+            inspect.signature(kind).bind(**parameters) if given is kind else None
+        except TypeError as error:
+            raise InputError(f"parameters of {name}: {error}.") from None
+        return AgentPolicy(name, kind(**parameters) if given is kind else given)
+    raise InputError(
+        f"{name} is not a policy. Give it decide(view, packets), as policies.Pilot shows, "
+        "or act(observations)."
+    )
+
+
+def _import(name: str) -> ModuleType:
+    """Import a user's module from the current folder if it is there, and else as usual."""
+    path = Path(name if name.endswith(".py") else f"{name.replace('.', '/')}.py").resolve()
+    # Last on the path: a user's own training.py or evaluation/ must not hide ours.
+    for folder in (Path.cwd(), *([path.parent] if name.endswith(".py") else [])):
+        if str(folder) not in sys.path:
+            sys.path.append(str(folder))
+    try:
+        if path.is_file():
+            return _import_file(path)
+        if name.endswith(".py"):
+            raise InputError(f"{name}: there is no such file. Check the path.")
+        return importlib.import_module(name)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"Cannot import '{name}' ({type(error).__name__}: {error}). "
+            "It must import cleanly, from the current folder or an installed package."
+        ) from error
+
+
+def _import_file(path: Path) -> ModuleType:
+    """Load a file under a name of its own, which can clash with no package."""
+    alias = f"_ccopi_user_{hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:12]}"
+    if alias not in sys.modules:
+        spec = importlib.util.spec_from_file_location(alias, path)
+        assert spec is not None
+        assert spec.loader is not None
+        sys.modules[alias] = module = importlib.util.module_from_spec(spec)
+        try:
+            spec.loader.exec_module(module)
+        except BaseException:
+            del sys.modules[alias]
+            raise
+    return sys.modules[alias]

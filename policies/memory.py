@@ -1,0 +1,120 @@
+"""What a UAV remembers: its route, its view of who owns which task, and how fresh that view is."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ccopi_env.bundles import bundle
+from ccopi_env.jit import expanded_kernel, inlined_kernel
+from ccopi_env.mission import Mission
+from ccopi_env.state import NONE, TRIGGERS, Record, Table, record
+
+# The score of a task that nobody holds. It is finite, so that costs still rank such tasks.
+UNASSIGNED = 1e9
+
+# The lower score wins. CBBA, whose higher bid wins, stores the bid's negative.
+CLAIM = record(score=float, owner=np.int32, done=bool, losses=np.uint8)
+
+# ``rank`` is the order in which a UAV took its tasks on: CBBA's bundle.
+ROUTE_STOP = record(task=int, rank=int, start_s=float, leave_s=float, energy_s=float)
+
+STATUS = record(
+    size=int,  # tasks in the route
+    taken=int,  # tasks ever included
+    done=int,  # size of the completed set, which is also the paper's version number V
+    changed=bool,  # since the last broadcast
+    reconsider=bool,  # something has changed that may let the inclusion phase find a task
+    triggers=int,  # the events that wake it
+    pool_before_s=float,  # the emergency pool holds the open tasks due before this time
+    pool_scan_s=float,  # when the pool was last filled
+    reassignments=int,
+    wakeups=int,
+)
+
+
+@bundle
+class Swarm(NamedTuple):
+    """The memories of all UAVs, and their packets. Decision functions never get this."""
+
+    status: Table  # (N,) STATUS
+    routes: Table  # (N, longest route) ROUTE_STOP
+    claims: Table  # (N, M) CLAIM
+    stamps: Table  # (N, N) int32, the slot of the newest news from each UAV, or NONE
+    sent_claims: Table  # (delay + 1, N, M) CLAIM
+    sent_stamps: Table  # (delay + 1, N, N) int32
+    orders: Table  # (N,)
+
+
+class Mind(NamedTuple):
+    """One UAV's memory."""
+
+    index: int
+    status: Record
+    route: Table
+    claims: Table
+    stamps: Table
+
+
+class Packet(NamedTuple):
+    """A broadcast state, as delivered."""
+
+    sender: int
+    claims: Table
+    stamps: Table
+
+
+def new_swarm(mission: Mission, longest_route: int | None = None) -> Swarm:
+    """Blank memories. A route has room for the largest capacity, unless told otherwise."""
+    uavs, tasks = mission.options.size.uavs, mission.options.size.tasks
+    ring = mission.options.radio.delay + 1
+    if longest_route is None:
+        longest_route = min(int(mission.instance.roster["capacity"].max()), tasks)
+    status = np.zeros(uavs, STATUS)
+    status["reconsider"], status["triggers"] = True, TRIGGERS
+    claims = np.zeros((uavs, tasks), CLAIM)
+    claims["score"], claims["owner"] = UNASSIGNED, NONE
+    return Swarm(
+        status,
+        np.zeros((uavs, max(longest_route, 1)), ROUTE_STOP),
+        claims,
+        np.full((uavs, uavs), NONE, np.int32),
+        np.zeros((ring, uavs, tasks), CLAIM),
+        np.zeros((ring, uavs, uavs), np.int32),
+        np.full(uavs, NONE, np.int64),
+    )
+
+
+@expanded_kernel
+def mind_of(swarm: Swarm, i: int) -> Mind:
+    """The memory of UAV i alone."""
+    return Mind(i, swarm.status[i], swarm.routes[i], swarm.claims[i], swarm.stamps[i])
+
+
+@inlined_kernel
+def same_score(a: float, b: float) -> bool:
+    """Whether two scores differ by no more than rounding, single precision included."""
+    return a == b or abs(a - b) <= 1e-6 * min(abs(a), abs(b))
+
+
+@inlined_kernel
+def beats(score: float, owner: int, other_score: float, other_owner: int) -> bool:
+    """The lower score wins; a tie goes to the lower index."""
+    return owner < other_owner if same_score(score, other_score) else score < other_score
+
+
+@inlined_kernel
+def set_claim(mind: Mind, task: int, owner: int, score: float) -> bool:
+    """Record who owns a task at what score, and return whether that is news."""
+    claim = mind.claims[task]
+    news = claim.owner != owner or not same_score(claim.score, score)
+    mind.status.changed |= news
+    claim.owner, claim.score = owner, score
+    return news
+
+
+@inlined_kernel
+def mark_done(mind: Mind, task: int) -> None:
+    """Add a task to the completed set, which only grows."""
+    if task != NONE and not mind.claims[task].done:
+        mind.claims[task].done = mind.status.changed = True
+        mind.status.done += 1

@@ -1,0 +1,38 @@
+"""The built-in methods by name. Nothing is imported until a method is made."""
+
+from typing import Any, NamedTuple
+
+
+class Method(NamedTuple):
+    """A built-in method."""
+
+    source: str  # "module:Class"
+    information: str
+    summary: str
+    parameters: dict[str, Any] = {}  # noqa: RUF012 (never changed)
+
+
+METHODS = {
+    "pi": Method("policies.pi:Pi", "full-network", "Performance Impact on an ideal network"),
+    "cbba": Method("policies.cbba:Cbba", "full-network", "CBBA on an ideal network"),
+    "pi-maxass": Method(
+        "policies.maxass:MaxAss", "full-network", "PI-MaxAss (reconstructed) on an ideal network"
+    ),
+    "pi-c": Method("policies.pi:Pi", "local", "PI, negotiated once over the real radio"),
+    "cbba-c": Method("policies.cbba:Cbba", "local", "CBBA, negotiated once over the real radio"),
+    "pi-maxass-c": Method(
+        "policies.maxass:MaxAss",
+        "local",
+        "PI-MaxAss (reconstructed), negotiated once over the real radio",
+    ),
+    "geo": Method("policies.geo:Geo", "launch-shared", "fixed territories round the launch points"),
+    "pi-om": Method("policies.pi:PiOnline", "local", "PI's rules, run in flight"),
+    "cbba-om": Method("policies.cbba:CbbaOnline", "local", "CBBA's rules, run in flight"),
+    "cc-opi": Method("policies.cc_opi_policy:CcOpi", "local", "the paper's method, as published"),
+    "greedy": Method("policies.floors:Greedy", "local", "the soonest feasible task, in silence"),
+    "random": Method("policies.floors:Random", "local", "a random feasible task, in silence"),
+}
+
+PAPER_METHODS = (
+    "pi", "cbba", "pi-maxass", "pi-c", "cbba-c", "pi-maxass-c", "geo", "pi-om", "cbba-om", "cc-opi",
+)  # fmt: skip

@@ -1,0 +1,1 @@
+"""Learning: parameter control and task choice."""
