@@ -5,6 +5,7 @@ elsewhere would go unnoticed. Here the key is a hash of the kernel's module and 
 beside it that it imports, however indirectly.
 """
 
+import contextlib
 import functools
 import hashlib
 import re
@@ -14,8 +15,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event, types
-from numba.core.registry import CPUDispatcher
+from numba.core import event
+
+from ccopi_env.dispatch import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -54,49 +56,12 @@ def on_first_compilation(announce: Callable[[], None]) -> None:
 def _compiled(function: Function, **flags: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return function
-    flags |= {"nopython": True, "no_cfunc_wrapper": True}
-    outer = _FromPython(function, targetoptions={"error_model": "numpy", "nogil": True, **flags})
-    outer.inner = _FromKernels(
-        function, targetoptions={"error_model": "numpy", "no_cpython_wrapper": True, **flags}
-    )
-    source = Path(function.__code__.co_filename)
-    root = source.parents[function.__module__.count(".")]
-    try:
-        for dispatcher, cache in ((outer, caching.FunctionCache), (outer.inner, _InnerCache)):
-            dispatcher._cache = cache(function)
-            stamp = _source_hash(source, root, function.__module__.split(".")[0])
-            dispatcher._cache._cache_file._source_stamp = stamp
-    except (RuntimeError, OSError):
-        pass  # No folder is writable, or there is no source file: compile in every process.
-    return cast(Function, outer)
-
-
-class _FromKernels(CPUDispatcher):
-    """A kernel as other kernels call it: without the costly code that unpacks Python objects."""
-
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        """Take every integer as an int64; else each constant and width compiles its own copy."""
-        plain = (numba.int64 if isinstance(a, types.Integer) else types.unliteral(a) for a in args)
-        return super().get_call_template(tuple(plain), kws)
-
-
-class _FromPython(CPUDispatcher):
-    """A kernel as Python calls it."""
-
-    inner: _FromKernels
-
-    @property
-    def _numba_type_(self) -> Any:
-        return types.Dispatcher(self.inner)
-
-
-class _InnerCacheImpl(caching.CompileResultCacheImpl):
-    def get_filename_base(self, fullname: str, abiflags: str) -> str:
-        return f"inner-{super().get_filename_base(fullname, abiflags)}"
-
-
-class _InnerCache(caching.Cache):
-    _impl_class = _InnerCacheImpl
+    dispatcher = Kernel(function, {"forceinline": False} | flags)  # else it is the first caller's
+    with contextlib.suppress(RuntimeError, OSError):  # With nowhere to write, do without a cache.
+        source = Path(function.__code__.co_filename)
+        root = source.parents[function.__module__.count(".")]
+        dispatcher.cache_under(_source_hash(source, root, function.__module__.split(".")[0]))
+    return cast(Function, dispatcher)
 
 
 @functools.cache

@@ -1,0 +1,100 @@
+"""Separate compilation for kernels. This file and ``bundles`` hold all use of Numba's internals.
+
+Numba pastes the code of every callee into its caller and optimises the lot again, so each method
+would compile the whole world anew, many times over. Here a kernel becomes machine code once and is
+called by name, as in C. Only inlined kernels are pasted. Results are the same either way.
+"""
+
+import copy
+import hashlib
+import importlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from numba.core import caching, codegen, compiler, itanium_mangler, types
+from numba.core.registry import CPUDispatcher
+
+
+class Kernel(CPUDispatcher):
+    """A kernel as Python calls it. Other kernels see ``inner``, which has no Python wrapper."""
+
+    def __init__(self, function: Callable[..., Any], flags: dict[str, Any]) -> None:
+        flags = flags | {"nopython": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+        super().__init__(function, targetoptions=flags | {"nogil": True})
+        self.inner = _Inner(
+            function, targetoptions=flags | {"no_cpython_wrapper": True}, pipeline_class=_Pipeline
+        )
+
+    def cache_under(self, key: str) -> None:
+        """Keep compiled code on disk for as long as the key stays the same."""
+        for dispatcher, kind in ((self, caching.FunctionCache), (self.inner, _InnerCache)):
+            dispatcher._cache = kind(self.py_func)
+            dispatcher._cache._cache_file._source_stamp = key
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self.inner)
+
+
+class _Inner(CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Take every integer as an int64; else each constant and width compiles its own copy."""
+        plain = (types.int64 if isinstance(a, types.Integer) else types.unliteral(a) for a in args)
+        return super().get_call_template(tuple(plain), kws)
+
+    def add_overload(self, cres: Any) -> None:
+        """Have callers link no code of this kernel, and load it before they leave the cache."""
+        super().add_overload(cres)
+        library = cres.library
+        if self.targetoptions.get("forceinline"):
+            library._reload_init = set(cres.reload_init)
+        else:
+            library._reload_init = {_Load(self.py_func.__module__, self.__name__, cres.signature.args)}
+            library._shared_module = codegen.ll.parse_assembly("")
+
+
+class _Load(NamedTuple):
+    module: str
+    name: str
+    argument_types: tuple[Any, ...]
+
+    def __call__(self) -> None:
+        getattr(importlib.import_module(self.module), self.name).inner.compile(self.argument_types)
+
+
+class _Pipeline(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.targetctx = copy.copy(state.targetctx)
+        state.targetctx.mangler = _symbol
+        if state.flags.forceinline:
+            state.library = _ForPasting(state.targetctx.codegen(), state.func_id.func_qualname)
+            state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
+def _symbol(name: str, argument_types: Any, **_: Any) -> str:
+    """A name that is the same in every process. Numba's own holds a running number."""
+    digest = hashlib.sha256(str(tuple(argument_types)).encode()).hexdigest()[:16]
+    return str(itanium_mangler.mangle(f"{name}_{digest}", ()))
+
+
+class _ForPasting(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """Set the code aside for callers, and leave nothing to turn into machine code."""
+        self._shared_module = whole = self._final_module
+        for function in whole.functions:
+            if not function.is_declaration and function.linkage.name == "external":
+                function.linkage = "linkonce_odr"
+        variables = (str(v) for v in whole.global_variables if "NumbaEnv" in v.name)
+        self._final_module = codegen.ll.parse_assembly("\n".join(variables))
+        self._final_module.triple, self._final_module.data_layout = whole.triple, whole.data_layout
+
+
+class _InnerCacheImpl(caching.CompileResultCacheImpl):
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        return f"inner-{super().get_filename_base(fullname, abiflags)}"
+
+
+class _InnerCache(caching.Cache):
+    _impl_class = _InnerCacheImpl
