@@ -1,8 +1,8 @@
 """Named tuples of arrays that kernels pass by reference.
 
-Numba copies a tuple into every call, seven words for each array in it. For the world that triples
-the time to compile and dominates the time to run. A class marked ``@bundle`` is an ordinary named
-tuple in Python and a pointer in kernels, where it can be read and passed on but not made or returned.
+Numba copies a tuple into every call, seven words for each array in it, and the world has some
+twenty arrays. A class marked ``@bundle`` is an ordinary named tuple in Python and a pointer in
+kernels, where it can be read and passed on but not made or returned.
 """
 
 from typing import Any, TypeVar
@@ -43,7 +43,10 @@ class BundleType(types.Type):
     @property
     def mangling_args(self) -> tuple[str, tuple[Any, ...]]:
         """The class names the type in symbols, which would otherwise spell out every field."""
-        return f"{self.content.instance_class.__module__}.{self.content.instance_class.__name__}", ()
+        return (
+            f"{self.content.instance_class.__module__}.{self.content.instance_class.__name__}",
+            (),
+        )
 
 
 @register_model(BundleType)
@@ -76,5 +79,7 @@ def _unbox(kind: BundleType, value: Any, c: Any) -> NativeValue:
     native = c.unbox(kind.content, value)
     if c.context.enable_nrt:
         raise TypeError("an allocating kernel can take a bundle only from another kernel")
-    pointer = c.builder.bitcast(cgutils.alloca_once_value(c.builder, native.value), cgutils.voidptr_t)
+    pointer = c.builder.bitcast(
+        cgutils.alloca_once_value(c.builder, native.value), cgutils.voidptr_t
+    )
     return NativeValue(pointer, is_error=native.is_error, cleanup=native.cleanup)

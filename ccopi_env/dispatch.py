@@ -49,7 +49,9 @@ class _Inner(CPUDispatcher):
         if self.targetoptions.get("forceinline"):
             library._reload_init = set(cres.reload_init)
         else:
-            library._reload_init = {_Load(self.py_func.__module__, self.__name__, cres.signature.args)}
+            library._reload_init = {
+                _Load(self.py_func.__module__, self.__name__, cres.signature.args)
+            }
             library._shared_module = codegen.ll.parse_assembly("")
 
 
@@ -80,6 +82,8 @@ def _symbol(name: str, argument_types: Any, **_: Any) -> str:
 
 
 class _ForPasting(codegen.JITCodeLibrary):
+    _final_module: Any
+
     def _optimize_final_module(self) -> None:
         """Set the code aside for callers, and leave nothing to turn into machine code."""
         self._shared_module = whole = self._final_module

@@ -41,7 +41,7 @@ class SwarmEnv(ParallelEnv):
     P + 1 sends a beacon as well.
     """
 
-    metadata: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
+    metadata: ClassVar[dict[str, Any]] = {
         "name": "ccopi/Swarm-v0",
         "render_modes": ["human", "rgb_array"],
         "render_fps": 30,

@@ -30,7 +30,7 @@ def suggest(name: object, known: Iterable[str]) -> str:
 
 
 def checked(model: type[Model], values: object, where: str) -> Model:
-    """Validate ``values``, turning the first fault into an InputError that starts with ``where``."""
+    """Validate ``values``, making the first fault an InputError that starts with ``where``."""
     try:
         return model.model_validate(values)
     except ValidationError as error:

@@ -77,7 +77,9 @@ def _may_fly_to(world: World, uav: Record, order: int, ordered_s: float) -> bool
 def way_m(world: World, uav: Record, place: int) -> float:
     """The true flight distance from a UAV to a place, announced or not."""
     blocking = world.briefing.rules[0].blocking
-    return shortest_way(world.briefing.terrain, blocking, uav.x, uav.y, world.places[place], place)[0]
+    return shortest_way(world.briefing.terrain, blocking, uav.x, uav.y, world.places[place], place)[
+        0
+    ]
 
 
 @kernel
@@ -86,7 +88,9 @@ def _start_leg(world: World, uav: Record, place: int, start_s: float) -> None:
     if length_m == math.inf:
         return
     terrain, blocking = world.briefing.terrain, world.briefing.rules[0].blocking
-    uav.leg_pieces = trace_way(terrain, blocking, uav.x, uav.y, goal, place, world.pieces[uav.index])
+    uav.leg_pieces = trace_way(
+        terrain, blocking, uav.x, uav.y, goal, place, world.pieces[uav.index]
+    )
     flight_s = length_m / uav.speed_mps
     uav.target, uav.leg_m, uav.leg_start_s = place, length_m, start_s
     uav.leg_x, uav.leg_y = uav.x, uav.y
@@ -160,9 +164,7 @@ def _arrive(world: World, uav: Record, now_s: float) -> None:
     first = task.first_in_line == uav.index
     # A UAV behind in the line finds the task taken, even if the first has a higher index.
     taken = task.status != OPEN or (
-        not first
-        and task.first_in_line != NONE
-        and _in_time(world.uavs[task.first_in_line], place)
+        not first and task.first_in_line != NONE and _in_time(world.uavs[task.first_in_line], place)
     )
     serves = first and not taken and _in_time(uav, place)
     if first:

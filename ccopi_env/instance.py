@@ -173,7 +173,7 @@ def _draw_failures(fails_s: Table, options: Options, rng: np.random.Generator) -
 
 
 def _with_obstacles(instance: Instance, options: Options, rng: np.random.Generator) -> Instance:
-    """Add drawn obstacles. A blocking one is drawn again until it covers no point of the mission."""
+    """Add obstacles. A blocking one is drawn again until it covers no task, base or UAV."""
     xs = np.concatenate([instance.launch[:, 0], instance.places["x"]])
     ys = np.concatenate([instance.launch[:, 1], instance.places["y"]])
     drawn = np.zeros(options.obstacles, OBSTACLE)

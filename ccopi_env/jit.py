@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 from ccopi_env.dispatch import Kernel
@@ -23,6 +24,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _FROM = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)|^import ([\w.]+)", re.MULTILINE)
 _PACKAGES = ("ccopi_env", "policies", "training", "evaluation")
+
+
+# In a kernel ``int`` keeps the width of a narrow integer.
+widened = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: Function) -> Function:
@@ -39,7 +44,7 @@ def inlined_kernel(function: Function) -> Function:
 
 
 def expanded_kernel(function: Function) -> Function:
-    """Paste a ``kernel`` into its callers before typing: the only way to return a record uncopied."""
+    """Paste a ``kernel`` into callers before typing: the only way to return a record uncopied."""
     return _compiled(function, _nrt=False, inline="always")
 
 
@@ -89,7 +94,7 @@ def _read(source: Path, root: Path, package: str) -> tuple[bytes, frozenset[Path
 
 
 def _say_compiling() -> None:
-    print("ccopi: compiling kernels. This happens once and takes about a minute.", file=sys.stderr)
+    print("ccopi: compiling kernels. This happens once and takes half a minute.", file=sys.stderr)
 
 
 class _Announcer(event.Listener):

@@ -57,9 +57,18 @@ def checked_seed(seed: object) -> int:
 
 def build_world(options: Options, instance: Instance, seed: int) -> state.World:
     """Allocate the arrays of an instance and launch it."""
-    uavs, tasks, radio, energy = options.size.uavs, options.size.tasks, options.radio, options.energy
+    uavs, tasks, radio, energy = (
+        options.size.uavs,
+        options.size.tasks,
+        options.radio,
+        options.energy,
+    )
     rules = np.zeros(1, state.RULES)
-    rules["tasks"], rules["heartbeat_s"], rules["blocking"] = tasks, options.heartbeat, instance.blocking
+    rules["tasks"], rules["heartbeat_s"], rules["blocking"] = (
+        tasks,
+        options.heartbeat,
+        instance.blocking,
+    )
     rules["width_m"], rules["height_m"] = instance.field_m
     rules["time_scale_s"] = options.time_scale_s
     for side, value in zip(("west", "south", "east", "north"), instance.launch_area, strict=True):

@@ -72,7 +72,9 @@ class Options(Checked):
     field: Length | None = Field(None, description="side of the square field, m (10,000)")
     capacity: Capacity | None = Field(None, description="most tasks planned at once (4 or 3)")
     deadline_min: Seconds = Field(0.0, description="earliest drawn deadline, s")
-    deadline_max: Seconds | None = Field(None, description="latest drawn deadline, s (1200 or 2000)")
+    deadline_max: Seconds | None = Field(
+        None, description="latest drawn deadline, s (1200 or 2000)"
+    )
     heartbeat: Annotated[int, Field(ge=1, le=limits.MAX_TIME_S), Number] = Field(
         20, description="seconds between heartbeat events"
     )
@@ -143,7 +145,10 @@ class Options(Checked):
                 raise ValueError(f"fail_at names UAV {index}; use 0 to {size.uavs - 1}.")
         if size.obstacles > limits.MAX_OBSTACLES:
             raise ValueError(f"the limit is {limits.MAX_OBSTACLES} obstacles in all.")
-        if not self.has_batteries and (self.bases, self.recharge, self.service_drain) != (None,) * 3:
+        if (
+            not self.has_batteries
+            and (self.bases, self.recharge, self.service_drain) != (None,) * 3
+        ):
             raise ValueError("bases, recharge and service_drain need a battery. Set battery too.")
         listed = self.scenario.obstacles if self.scenario else ()
         blocking = size.obstacles if self.blocking else sum(o.blocking for o in listed)

@@ -186,7 +186,9 @@ class Scenario(Checked):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the scenario as JSON, one point a line, leaving out what has its default."""
-        content = {"format": FORMAT} | self.model_dump(mode="json", exclude_defaults=True)
+        content: dict[str, Any] = {"format": FORMAT} | self.model_dump(
+            mode="json", exclude_defaults=True
+        )
         lines = []
         for key, value in content.items():
             text = json.dumps(value, ensure_ascii=False)

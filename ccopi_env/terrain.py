@@ -226,7 +226,9 @@ def _measure_hops(discs: Table, tangents: Table, places: Table, hops_m: Table) -
         n, turn, angle = row.target, row.target_turn, row.target_angle
         for u in range(len(tangents)):
             if tangents[u].source == n and tangents[u].source_turn == turn:
-                hops_m[t, u] = row.length_m + _arc_m(discs, n, turn, angle, tangents[u].source_angle)
+                hops_m[t, u] = row.length_m + _arc_m(
+                    discs, n, turn, angle, tangents[u].source_angle
+                )
         for k in range(len(places)):
             leave, line_m = _touch(discs, n, -turn, places[k].x, places[k].y)
             arc_m = _arc_m(discs, n, turn, angle, leave)

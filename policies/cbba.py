@@ -20,7 +20,9 @@ from policies.routes import (
     has_room,
     insert,
     is_candidate,
+    note_completions,
     release,
+    schedule,
     serving_head,
     stop_before,
 )
@@ -72,10 +74,13 @@ def _run_online(world: World, swarm: Swarm, rate: float, until_frame: int) -> No
         for i in range(len(world.uavs)):
             if wakes(world, swarm, i):
                 me, mind = world.uavs[i], mind_of(swarm, i)
+                note_completions(me, mind)
+                schedule(world.briefing, me, mind)
+                _rescore(world.briefing, me, mind, rate)
+                # CBBA's two phases in their published order: bundle, then consensus.
+                build_bundle(world.briefing, me, mind, rate)
                 catch_up(world, swarm, i)
                 release_outbid(world.briefing, me, mind)
-                _rescore(world.briefing, me, mind, rate)
-                build_bundle(world.briefing, me, mind, rate)
         going = fly_on(world, swarm, until_frame)
 
 
@@ -147,27 +152,21 @@ def insertion_gain(
 
 @kernel
 def _rescore(briefing: Briefing, me: Record, mind: Mind, rate: float) -> None:
-    """Bid for each held task what it adds now to those taken before it."""
-    before, cap, last_rank = 0.0, math.inf, NONE
-    for _ in range(mind.status.size):
-        task, rank = NONE, mind.status.taken
-        for n in range(mind.status.size):
-            if last_rank < mind.route[n].rank < rank:
-                task, rank = mind.route[n].task, mind.route[n].rank
-        worth = _worth_up_to(briefing, me, mind, rank, rate)
-        cap = min(cap, worth - before)
-        set_claim(mind, task, me.index, -cap)
-        before, last_rank = worth, rank
+    """Bid for each held task what the route, flown from here and now, would lose without it."""
+    whole = _worth_without(briefing, me, mind, NONE, rate)
+    for n in range(mind.status.size):
+        bid = whole - _worth_without(briefing, me, mind, n, rate)
+        set_claim(mind, mind.route[n].task, me.index, -bid)
 
 
 @kernel
-def _worth_up_to(briefing: Briefing, me: Record, mind: Mind, rank: int, rate: float) -> float:
+def _worth_without(briefing: Briefing, me: Record, mind: Mind, position: int, rate: float) -> float:
     stop, worth = setting_out(briefing, me), 0.0
     for n in range(mind.status.size):
-        row = mind.route[n]
-        if row.rank <= rank:
-            if row.task != me.at:
-                stop = visit(briefing, me, stop, row.task)
+        task = mind.route[n].task
+        if n != position:
+            if task != me.at:
+                stop = visit(briefing, me, stop, task)
             if stop.start_s < math.inf:
-                worth += _worth(briefing, row.task, stop.start_s, rate)
+                worth += _worth(briefing, task, stop.start_s, rate)
     return worth

@@ -174,7 +174,7 @@ def _forget_silent_owners(mind: Mind, since_s: float) -> None:
     """Beyond the paper: a task is free again if there is no recent news of its owner."""
     for task in range(len(mind.claims)):
         claim = mind.claims[task]
-        silent = claim.owner not in (NONE, mind.index) and mind.stamps[claim.owner] < since_s
+        silent = claim.owner not in (NONE, mind.uav) and mind.stamps[claim.owner] < since_s
         if silent and not claim.done:
             mind.status.reconsider |= set_claim(mind, task, NONE, UNASSIGNED)
 
@@ -188,6 +188,9 @@ def _note_pooled_tasks(world: World, swarm: Swarm, pooled: Table) -> None:
     for task in range(len(pooled)):
         if not pooled[task] and now_s < world.briefing.places[task].deadline_s < latest_s:
             for i in range(len(swarm.status)):
-                if in_pool(world.briefing, swarm.status[i], task) and not swarm.claims[i, task].done:
+                if (
+                    in_pool(world.briefing, swarm.status[i], task)
+                    and not swarm.claims[i, task].done
+                ):
                     pooled[task] = True
                     break

@@ -1,6 +1,6 @@
 """CC-OPI as a policy: its parameters, which can differ by UAV and change in flight."""
 
-from typing import Annotated, Any, TypeAlias, TypeVar
+from typing import Annotated, Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -28,11 +28,17 @@ SYMBOLS = {
     "t_emergency": "emergency_s",
     "d_lock": "lock_m",
 }
-_TRIGGERS = {"on_topology": NEIGHBOURS_CHANGED, "on_completion": COMPLETION, "on_heartbeat": HEARTBEAT}
+_TRIGGERS = {
+    "on_topology": NEIGHBOURS_CHANGED,
+    "on_completion": COMPLETION,
+    "on_heartbeat": HEARTBEAT,
+}
 
 
 class Parameters(Checked):
     """Each is one value for the swarm, or a list with one for each UAV."""
+
+    symbols: ClassVar[dict[str, str]] = SYMBOLS
 
     spatial_weight: ByUav[Weight] = Field(10.0, description="λ, strength of the spatial penalty")
     spatial_exponent: ByUav[Exponent] = Field(1.0, description="γ, its growth with distance")
@@ -67,7 +73,7 @@ class Parameters(Checked):
 class CcOpi(RoutePolicy):
     """Communication-Constrained Online Performance Impact."""
 
-    Parameters = Parameters
+    Parameters: ClassVar[type[Checked]] = Parameters
 
     def start(self) -> None:
         super().start()

@@ -1,8 +1,6 @@
 """The consensus rules of CBBA (Choi, Brunet and How, 2009), which PI and CC-OPI share."""
 
-import numpy as np
-
-from ccopi_env.jit import inlined_kernel, kernel
+from ccopi_env.jit import inlined_kernel, kernel, widened
 from ccopi_env.state import NONE, Record, Table
 from policies.memory import UNASSIGNED, Mind, Packet, beats, mark_done, set_claim
 
@@ -14,7 +12,7 @@ def resolve(
     receiver: int, sender: int, mine: Record, theirs: Record, my_stamps: Table, their_stamps: Table
 ) -> int:
     """What the receiver does with its claim on one task on hearing the sender's."""
-    said, held = np.int64(theirs.owner), np.int64(mine.owner)
+    said, held = widened(theirs.owner), widened(mine.owner)
     new_said = said != NONE and their_stamps[said] > my_stamps[said]
     new_held = held != NONE and their_stamps[held] > my_stamps[held]
     better = beats(theirs.score, said, mine.score, held)
@@ -51,7 +49,7 @@ def hear(mind: Mind, packet: Packet, gossip: bool) -> None:
         if theirs.done and gossip:
             mark_done(mind, task)
         elif not overtaken:
-            action = resolve(mind.index, packet.sender, mine, theirs, mind.stamps, packet.stamps)
+            action = resolve(mind.uav, packet.sender, mine, theirs, mind.stamps, packet.stamps)
             if action == UPDATE:
                 mind.status.reconsider |= set_claim(mind, task, theirs.owner, theirs.score)
             elif action == RESET:

@@ -1,7 +1,7 @@
 """GEO: each task belongs to the UAV of its type that was launched nearest to it."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -17,11 +17,26 @@ from policies.routes import has_room, insert, insertion_impact, is_candidate
 
 
 class GeoParameters(Checked):
-    """When a task may be adopted from another region."""
+    """What the paper leaves open. The defaults are the reading closest to its figures."""
 
+    order: Literal["catalogue", "cheapest", "deadline"] = Field(
+        "catalogue", description="which task is inserted first, each at its cheapest position"
+    )
+    adopt_early: bool = Field(
+        False, description="adopt whenever there is room, not only when the route is empty"
+    )
     emergency_s: Annotated[float, Field(ge=0, le=1e6)] = Field(
         700.0, description="a task due within this time is flagged"
     )
+
+
+_ORDERS = ("catalogue", "cheapest", "deadline")
+
+
+class _Rule(NamedTuple):
+    order: int  # an index of _ORDERS
+    adopt_early: bool
+    emergency_s: float
 
 
 class Geo(RoutePolicy):
@@ -34,8 +49,9 @@ class Geo(RoutePolicy):
         self.regions = np.full(self.mission.options.size.tasks, NONE, np.int64)
 
     def run(self, until_frame: int) -> None:
-        launch, margin_s = self.mission.instance.launch, self.parameters.emergency_s
-        _run(self.mission.world, self.swarm, launch, self.regions, margin_s, until_frame)
+        given, launch = self.parameters, self.mission.instance.launch
+        rule = _Rule(_ORDERS.index(given.order), given.adopt_early, given.emergency_s)
+        _run(self.mission.world, self.swarm, launch, self.regions, rule, until_frame)
 
     def belief(self, uav: int) -> Belief | None:
         owners: Any = self.regions.copy()
@@ -45,7 +61,7 @@ class Geo(RoutePolicy):
 
 @kernel
 def _run(
-    world: World, swarm: Swarm, launch: Table, regions: Table, margin_s: float, until_frame: int
+    world: World, swarm: Swarm, launch: Table, regions: Table, rule: _Rule, until_frame: int
 ) -> None:
     going = True
     while going:
@@ -59,9 +75,9 @@ def _run(
                 partition(world.briefing, launch, regions)
                 partitioned = True
             if me.events & HEARTBEAT:
-                mind.status.pool_scan_s, mind.status.pool_before_s = now_s, now_s + margin_s
+                mind.status.pool_scan_s, mind.status.pool_before_s = now_s, now_s + rule.emergency_s
             catch_up(world, swarm, i)
-            _plan(world.briefing, me, mind, regions)
+            _plan(world.briefing, me, mind, regions, rule)
         going = fly_on(world, swarm, until_frame)
 
 
@@ -77,17 +93,19 @@ def partition(briefing: Briefing, launch: Table, regions: Table) -> None:
 
 
 @kernel
-def _plan(briefing: Briefing, me: Record, mind: Mind, regions: Table) -> None:
-    """Cheapest insertion of own tasks; when none fits, of a flagged task from any region."""
+def _plan(briefing: Briefing, me: Record, mind: Mind, regions: Table, rule: _Rule) -> None:
+    """Insert own tasks; when they are exhausted, adopt a flagged task from any region."""
     while has_room(me, mind):
+        may_adopt = rule.adopt_early or mind.status.size == 0
         best, best_task, best_position = (True, math.inf), NONE, NONE
         for task in range(len(regions)):
             foreign = regions[task] != me.index
-            allowed = not foreign or in_pool(briefing, mind.status, task)
+            allowed = not foreign or (may_adopt and in_pool(briefing, mind.status, task))
             if allowed and is_candidate(briefing, me, mind, task):
                 cost, position = insertion_impact(briefing, me, mind, task, 0)
-                if position != NONE and (foreign, cost) < best:
-                    best, best_task, best_position = (foreign, cost), task, position
+                rank = (float(task), cost, briefing.places[task].deadline_s)[rule.order]
+                if position != NONE and (foreign, rank) < best:
+                    best, best_task, best_position = (foreign, rank), task, position
         if best_task == NONE:
             return
         insert(briefing, me, mind, best_task, best_position)

@@ -16,15 +16,16 @@ from ccopi_env.errors import InputError, suggest
 from policies.agents import AgentPolicy
 from policies.base import Policy
 from policies.pilot import PilotPolicy
-from policies.registry import METHODS
+from policies.registry import METHODS, Method
 
 
 def make(policy: Any, env: Any = None, /, **parameters: Any) -> Policy:
     """Make a policy, to act in ``env`` if one is given.
 
     Args:
-        policy: A built-in name; a ``Pilot`` class; an object or class with ``act(observations)``;
-            "module:attribute" or "file.py:attribute" for one of those; or a policy, to copy.
+        policy: A built-in name; the path of a trained controller; a ``Pilot`` class; an object or
+            class with ``act(observations)``; "module:attribute" or "file.py:attribute" for one of
+            those; or a policy, to copy.
         env: The env that it acts in. The policy starts afresh whenever the env is reset.
         parameters: The method's parameters.
     """
@@ -36,13 +37,38 @@ def make(policy: Any, env: Any = None, /, **parameters: Any) -> Policy:
     return made if env is None else made.bind(env)
 
 
+def parameter_names(text: str) -> list[str]:
+    """The parameters, in lower case, of the policy that a text stands for."""
+    found = _find(text.strip())
+    if not inspect.isclass(found):
+        return []
+    if issubclass(found, Policy):
+        return [*found.Parameters.model_fields, *getattr(found.Parameters, "symbols", ())]
+    return [name.lower() for name in inspect.signature(found).parameters]
+
+
 def _from_text(text: str, parameters: dict[str, Any]) -> Policy:
-    if (method := METHODS.get(text.lower())) is not None:
+    found, method = _find(text), _method(text)
+    if method is None:
+        return _from_object(found, text, parameters)
+    if text.lower() in METHODS:
+        text = text.lower()
+    else:
+        parameters = parameters | {"controller": text}
+    policy: Policy = found(text, **method.parameters | parameters)
+    policy.information = method.information
+    return policy
+
+
+def _method(text: str) -> Method | None:
+    return METHODS.get("cc-opi-learned" if text.lower().endswith(".npz") else text.lower())
+
+
+def _find(text: str) -> Any:
+    """The class or object that a text stands for."""
+    if (method := _method(text)) is not None:
         module, _, attribute = method.source.partition(":")
-        kind = getattr(importlib.import_module(module), attribute)
-        policy: Policy = kind(text.lower(), **method.parameters | parameters)
-        policy.information = method.information
-        return policy
+        return getattr(importlib.import_module(module), attribute)
     if ":" not in text:
         raise InputError(
             f"Unknown policy '{text}'. {suggest(text, METHODS)} Give your own as module:Class."
@@ -50,17 +76,18 @@ def _from_text(text: str, parameters: dict[str, Any]) -> Policy:
     module, _, attribute = text.rpartition(":")
     loaded = _import(module)
     try:
-        found = functools.reduce(getattr, attribute.split("."), loaded)
+        return functools.reduce(getattr, attribute.split("."), loaded)
     except AttributeError:
         names = [name for name in vars(loaded) if not name.startswith("_")]
         raise InputError(f"{module} has no '{attribute}'. {suggest(attribute, names)}") from None
-    return _from_object(found, text, parameters)
 
 
 def _from_object(given: Any, name: str | None, parameters: dict[str, Any]) -> Policy:
     if isinstance(given, Policy):
         if parameters:
-            raise InputError(f"{given.name} is made already. Give its parameters to make() at once.")
+            raise InputError(
+                f"{given.name} is made already. Give its parameters to make() at once."
+            )
         policy = copy.copy(given)
         policy._env = None
         vars(policy).pop("mission", None)

@@ -27,6 +27,8 @@ STATUS = record(
     triggers=int,  # the events that wake it
     pool_before_s=float,  # the emergency pool holds the open tasks due before this time
     pool_scan_s=float,  # when the pool was last filled
+    contacts=int,  # wake-ups at which its neighbours had changed and it had some
+    last_contact_s=float,  # its last wake-up with a neighbour in range or just gone
     reassignments=int,
     wakeups=int,
 )
@@ -48,7 +50,7 @@ class Swarm(NamedTuple):
 class Mind(NamedTuple):
     """One UAV's memory."""
 
-    index: int
+    uav: int
     status: Record
     route: Table
     claims: Table

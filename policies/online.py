@@ -2,12 +2,10 @@
 
 import math
 
-import numpy as np
-
 from ccopi_env.frame import advance
-from ccopi_env.jit import inlined_kernel, kernel
+from ccopi_env.jit import inlined_kernel, kernel, widened
 from ccopi_env.radio import exchange, slot
-from ccopi_env.state import NEW_TASK, Record, World
+from ccopi_env.state import NEIGHBOURS_CHANGED, NEW_TASK, Record, World
 from policies.consensus import hear
 from policies.memory import Packet, Swarm, mind_of
 from policies.routes import next_order, note_completions, schedule
@@ -57,7 +55,7 @@ def post_packets(world: World, swarm: Swarm, now: int) -> None:
 @inlined_kernel
 def packet_of(swarm: Swarm, delivery: Record) -> Packet:
     """The packet that a row of the mail stands for."""
-    turn, sender = delivery.sent % len(swarm.sent_claims), np.int64(delivery.sender)
+    turn, sender = delivery.sent % len(swarm.sent_claims), widened(delivery.sender)
     return Packet(sender, swarm.sent_claims[turn, sender], swarm.sent_stamps[turn, sender])
 
 
@@ -77,6 +75,9 @@ def wakes(world: World, swarm: Swarm, i: int) -> bool:
     if not (at_launch or me.events & status.triggers or port.mail_stop > port.mail_start):
         return False
     status.wakeups += 1
+    if me.degree or me.events & NEIGHBOURS_CHANGED:
+        status.last_contact_s = world.briefing.rules[0].frame
+        status.contacts += int(me.degree > 0 and me.events & NEIGHBOURS_CHANGED != 0)
     # Time alone never makes a task more attractive, except through the choice of recharges.
     status.reconsider |= me.events & NEW_TASK != 0 or me.battery_s < math.inf
     return True

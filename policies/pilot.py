@@ -62,7 +62,9 @@ class PilotPolicy(Policy):
             self.mission.world.briefing,
             instance.field_m,
             instance.launch_area,
-            tuple(Peer(names[kind], speed, room) for kind, speed, room, _ in instance.roster.tolist()),
+            tuple(
+                Peer(names[kind], speed, room) for kind, speed, room, _ in instance.roster.tolist()
+            ),
             {k: row[:2] for k, row in enumerate(instance.places.tolist()) if k >= size.tasks},
             tuple((x, y, r, n < instance.blocking) for n, (x, y, r) in enumerate(obstacles)),
         )

@@ -29,6 +29,17 @@ METHODS = {
     "pi-om": Method("policies.pi:PiOnline", "local", "PI's rules, run in flight"),
     "cbba-om": Method("policies.cbba:CbbaOnline", "local", "CBBA's rules, run in flight"),
     "cc-opi": Method("policies.cc_opi_policy:CcOpi", "local", "the paper's method, as published"),
+    "cc-opi-lean": Method(
+        "policies.cc_opi_policy:CcOpi", "local", "CC-OPI with few, small messages", {"lean": True}
+    ),
+    "cc-opi-tuned": Method("policies.tuned:Tuned", "local", "CC-OPI with tuned fixed parameters"),
+    "cc-opi-learned": Method(
+        "policies.learned:Learned", "local", "CC-OPI with parameters set by a trained controller"
+    ),
+    "roles": Method("policies.roles:Roles", "local", "a division of labour that all compute alike"),
+    "optimum": Method(
+        "policies.optimum:Optimum", "clairvoyant", "the best possible plan, made centrally"
+    ),
     "greedy": Method("policies.floors:Greedy", "local", "the soonest feasible task, in silence"),
     "random": Method("policies.floors:Random", "local", "a random feasible task, in silence"),
 }

@@ -51,7 +51,7 @@ def schedule(briefing: Briefing, me: Record, mind: Mind) -> None:
 @inlined_kernel
 def release(mind: Mind, task: int) -> None:
     """Give up the claim on a task, if it is this UAV's."""
-    if mind.claims[task].owner == mind.index:
+    if mind.claims[task].owner == mind.uav:
         set_claim(mind, task, NONE, UNASSIGNED)
 
 

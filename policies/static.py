@@ -1,6 +1,6 @@
 """Allocate, then execute: negotiation in rounds before launch, and flight along the frozen plan."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -31,7 +31,7 @@ class Rounds(Checked):
 class StaticPolicy(RoutePolicy):
     """A method that negotiates once. A subclass says how a UAV revises its plan in a round."""
 
-    Parameters = Rounds
+    Parameters: ClassVar[type[Checked]] = Rounds
 
     def start(self) -> None:
         super().start()

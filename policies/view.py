@@ -71,7 +71,11 @@ class View:
     def __init__(self, uav: int, common: Common, rng: np.random.Generator) -> None:
         self.uav, self.rng = uav, rng
         self.field_m, self.launch_area = common.field_m, common.launch_area
-        self.roster, self.bases, self.obstacles = common.roster, dict(common.bases), common.obstacles
+        self.roster, self.bases, self.obstacles = (
+            common.roster,
+            dict(common.bases),
+            common.obstacles,
+        )
         self.type, self.speed_mps, self.capacity = common.roster[uav]
         self.time_s = 0
         self.tasks: dict[int, Task] = {}

@@ -1,0 +1,6 @@
+"""``python -m evaluation`` is the ``ccopi`` command."""
+
+from evaluation.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,37 @@
+"""The ``ccopi`` command.
+
+Commands import the simulator only when they run, so that ``--help`` is quick.
+"""
+
+import sys
+
+import typer
+
+from evaluation.cli import compare, importing, listing, replay, reproduce, train
+
+app = typer.Typer(
+    help="Task allocation in UAV swarms that can barely talk.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("compare")(compare.command)
+app.command("list")(listing.command)
+app.command("import")(importing.command)
+app.command("reproduce")(reproduce.command)
+app.command("train")(train.command)
+app.command("replay")(replay.command)
+
+
+def main() -> None:
+    """Run a command. Bad input ends with one message and exit status 2."""
+    try:
+        app()
+    except ValueError as error:
+        from ccopi_env.errors import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,6 @@
+"""A command."""
+
+
+def command() -> None:
+    """Not built yet."""
+    raise NotImplementedError
