@@ -1,0 +1,1 @@
+"""Making a scenario from point files, and putting flown routes back on the map."""
