@@ -9,7 +9,7 @@ from ccopi_env.errors import Checked, InputError, checked
 from ccopi_env.metrics import ratio
 from ccopi_env.scenario import Number
 from ccopi_env.state import COMPLETED, COMPLETION, HEARTBEAT, NEIGHBOURS_CHANGED, NEW_TASK
-from policies import cc_opi
+from policies import cc_opi, lean
 from policies.base import RoutePolicy
 
 T = TypeVar("T")
@@ -59,6 +59,10 @@ class Parameters(Checked):
     on_topology: ByUav[bool] = Field(True, description="wake when the neighbours change")
     on_completion: ByUav[bool] = Field(True, description="wake on a completion")
     on_heartbeat: ByUav[bool] = Field(True, description="wake on a heartbeat")
+    lean: bool = Field(False, description="send few, compact messages; for the whole swarm")
+    drift_s: ByUav[Amount] = Field(
+        100.0, description="lean: a score that has moved by less is not worth a message"
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -79,6 +83,7 @@ class CcOpi(RoutePolicy):
         super().start()
         self.settings = np.zeros(self.mission.options.size.uavs, cc_opi.SETTINGS)
         self.pooled = np.zeros(self.mission.options.size.tasks, bool)
+        self._lean = lean.new_lean(self.mission) if self.parameters.lean else None
         self._apply(self.parameters)
 
     def set(self, **changes: Any) -> None:
@@ -86,12 +91,18 @@ class CcOpi(RoutePolicy):
         where = f"parameters of {self.name}"
         given = checked(self.Parameters, changes, where)
         parameters = self.parameters.model_copy(update=given.model_dump(exclude_unset=True))
+        if parameters.lean != self.parameters.lean:
+            raise InputError(f"{where}: lean is a protocol that all must share. Give it to make().")
         if hasattr(self, "settings"):
             self._apply(parameters)
         self.parameters = parameters
 
     def run(self, until_frame: int) -> None:
-        cc_opi.run(self.mission.world, self.swarm, self.settings, self.pooled, until_frame)
+        state = self.mission.world, self.swarm, self.settings, self.pooled
+        if self._lean is None:
+            cc_opi.run(*state, until_frame)
+        else:
+            lean.run(*state, self._lean, until_frame)
 
     def report(self) -> dict[str, Any]:
         rescued = self.pooled & (self.mission.world.tasks["status"] == COMPLETED)
@@ -108,6 +119,8 @@ class CcOpi(RoutePolicy):
                 )
         for name in cc_opi.SETTINGS.names or ():
             self.settings[name] = values[name]
+        if self._lean is not None:
+            self._lean.manners["drift_s"] = values["drift_s"]
         triggers: Any = NEW_TASK
         for name, event in _TRIGGERS.items():
             on = values[name]
