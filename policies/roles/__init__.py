@@ -1,0 +1,5 @@
+"""``roles``: a division of labour that every UAV computes alike, and that contacts refine."""
+
+from policies.roles.policy import Roles
+
+__all__ = ["Roles"]

@@ -1,0 +1,145 @@
+"""A UAV's own decisions: its route alone, or its part of a plan with the teammates in touch."""
+
+from ccopi_env.chance import mix
+from ccopi_env.flight import leg_flown_m
+from ccopi_env.jit import inlined_kernel, kernel
+from ccopi_env.state import NONE, Briefing, Record
+from ccopi_env.travel import on_time, order_for, setting_out, visit
+from policies.roles.courses import Desk, catch_up, copy_course, set_origin
+from policies.roles.division import Crew, divide
+from policies.roles.expectation import expect
+from policies.roles.knowledge import NEVER, Mind
+from policies.roles.talk import FRESH_S, report_age_s
+
+ALONE_VISITS = 50_000
+SEARCH_VISITS = 2_000
+JOINT_VISITS = 100_000
+SHAKES_PER_PEER = 8
+MARGIN = 0.005
+TYPICAL_LEG = 0.4  # of the field's longer side
+
+
+@kernel
+def follow_course(briefing: Briefing, me: Record, mind: Mind, caution: float) -> bool:
+    """Start the course from the true state. Returns whether a task has had to be given up."""
+    course, route, rules = mind.course, mind.route, briefing.rules[0]
+    previous = setting_out(briefing, me)
+    course.x, course.y, course.target, course.sunk = me.x, me.y, NONE, 0.0
+    set_origin(course, previous)
+    if 0 <= me.target < rules.tasks:
+        typical_m = TYPICAL_LEG * max(rules.width_m, rules.height_m)
+        course.target = me.target
+        course.sunk = caution * min(leg_flown_m(me, float(rules.frame)) / typical_m, 1.0)
+    kept, lost = 0, False
+    for position in range(course.size):
+        task = route[position]
+        if task != me.at and task != me.finished:
+            stop = visit(briefing, me, previous, task)
+            if mind.knows.done[task] or not on_time(briefing, stop):
+                lost = True
+            else:
+                previous, route[kept], kept = stop, task, kept + 1
+    course.fixed = 0 <= me.at < rules.tasks
+    course.size = min(kept + course.fixed, len(route))
+    if course.fixed:
+        for position in range(course.size - 1, 0, -1):
+            route[position] = route[position - 1]
+        route[0] = me.at
+    return lost
+
+
+@kernel
+def next_order(briefing: Briefing, me: Record, mind: Mind) -> int:
+    """The order that follows the course."""
+    if mind.course.size == mind.course.fixed:
+        return NONE
+    return order_for(briefing, me, mind.route[mind.course.fixed])
+
+
+@inlined_kernel
+def in_touch(briefing: Briefing, me: Record, mind: Mind, uav: int) -> bool:
+    """Whether another UAV is a teammate that has reported, and can be expected to plan along."""
+    age_s = report_age_s(briefing, mind, uav)
+    near = age_s <= FRESH_S or (mind.knows.peers[uav].in_range and age_s != NEVER)
+    return near and uav != me.index and briefing.roster[uav].type == me.type
+
+
+@kernel
+def count_in_touch(briefing: Briefing, me: Record, mind: Mind) -> int:
+    """The number of teammates in touch."""
+    count = 0
+    for uav in range(len(briefing.roster)):
+        count += in_touch(briefing, me, mind, uav)
+    return count
+
+
+@kernel
+def replan(
+    briefing: Briefing,
+    me: Record,
+    mind: Mind,
+    forecast: Crew,
+    desk: Desk,
+    crew: Crew,
+    settings: Record,
+    jointly: bool,
+) -> bool:
+    """Plan, alone or with the teammates in touch, and take on its own part. Returns if it changed.
+
+    A joint plan is made from reports alone, its own included: all who hold the same reports then
+    reach the same plan.
+    """
+    terms, knows, key = crew.terms[0], mind.knows, 0
+    terms.type, terms.caution, terms.members = me.type, settings.caution, 0
+    for uav in range(len(briefing.roster)):
+        if uav == me.index or (jointly and in_touch(briefing, me, mind, uav)):
+            crew.members[terms.members] = uav
+            terms.members += 1
+            courses, routes = crew.courses[uav], crew.routes[uav]
+            if jointly:
+                copy_course(courses, routes, 0, knows.reports[uav], knows.routes[uav])
+                stale = report_age_s(briefing, mind, uav) > FRESH_S
+                catch_up(briefing, desk, courses[0], routes[0], stale)
+                key = mix(key, uav)
+            else:
+                copy_course(courses, routes, 0, mind.course, mind.route)
+    expect(briefing, knows, forecast, desk, crew, settings.takeback_s)
+    terms.search_visits = SEARCH_VISITS if jointly else ALONE_VISITS
+    shakes = SHAKES_PER_PEER * (terms.members - 1) * mind.status.called
+    divide(briefing, desk, crew, key, shakes, JOINT_VISITS, MARGIN)
+    return _take_on(briefing, me, mind, crew, settings.caution)
+
+
+@kernel
+def _take_on(briefing: Briefing, me: Record, mind: Mind, crew: Crew, caution: float) -> bool:
+    """Make the crew's course for this UAV its own, and count the tasks that it hands over."""
+    course, route = crew.courses[me.index, 0], crew.routes[me.index, 0]
+    before = _fingerprint(mind)
+    for position in range(mind.course.fixed, min(mind.course.size, me.capacity)):
+        task = mind.route[position]
+        mind.status.reassignments += _holder(crew, task) not in (NONE, me.index)
+    mind.course.size = 0
+    for position in range(course.size):
+        if not mind.knows.done[route[position]]:
+            mind.route[mind.course.size] = route[position]
+            mind.course.size += 1
+    follow_course(briefing, me, mind, caution)
+    return _fingerprint(mind) != before
+
+
+@inlined_kernel
+def _holder(crew: Crew, task: int) -> int:
+    for n in range(crew.terms[0].members):
+        uav = crew.members[n]
+        for position in range(crew.courses[uav, 0].size):
+            if crew.routes[uav, 0, position] == task:
+                return uav
+    return NONE
+
+
+@inlined_kernel
+def _fingerprint(mind: Mind) -> int:
+    key = 0
+    for position in range(mind.course.size):
+        key = mix(key, mind.route[position])
+    return key

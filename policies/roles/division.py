@@ -1,0 +1,191 @@
+"""Dividing tasks among a crew by best responses.
+
+Each member has one or more courses, equally likely. The crew's value is the weight that it expects
+to serve, less a price on each visit to a task that another serves. A best response never lowers it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ccopi_env.bundles import bundle
+from ccopi_env.chance import uniform
+from ccopi_env.jit import inlined_kernel, kernel
+from ccopi_env.state import Briefing, Record, Table, record
+from ccopi_env.travel import visit
+from policies.roles.courses import COURSE, TASK_INDEX, Desk, copy_course, origin_of, pilot_of
+from policies.roles.search import best_route, delay_cost, loyalty, rank_wanted
+
+SURE = 1 - 1e-4  # no chance is higher, so that a member's part can be divided out again
+MOST_SWEEPS = 6
+_SETTLED = 1e-3  # a sweep that adds less than this share of the value is the last
+_SHAKEN = 3  # members who choose anew in a shake
+
+TERMS = record(
+    announced=int,  # the number of tasks that the courses take into account
+    members=int,
+    type=int,
+    caution=float,  # the price of a needless visit, as a share of the task's weight
+    search_visits=int,  # allowance for each branch and bound
+)
+
+
+@bundle
+class Crew(NamedTuple):
+    """UAVs of one type whose courses are planned together. Rows go by UAV index."""
+
+    terms: Table  # (1,) TERMS
+    members: Table  # (N,) the first ``terms.members`` count
+    outside: Table  # (M,) the chance that nobody outside the crew serves a task
+    courses: Table  # (N, guesses) COURSE
+    routes: Table  # (N, guesses, longest route)
+    best_courses: Table
+    best_routes: Table
+
+
+def new_crew(uavs: int, tasks: int, guesses: int, longest_route: int) -> Crew:
+    """A crew with no members yet."""
+    courses = np.zeros((uavs, guesses), COURSE)
+    routes = np.zeros((uavs, guesses, longest_route), TASK_INDEX)
+    terms, members = np.zeros(1, TERMS), np.zeros(uavs, np.int64)
+    return Crew(terms, members, np.ones(tasks), courses, routes, courses.copy(), routes.copy())
+
+
+@kernel
+def divide(
+    briefing: Briefing, desk: Desk, crew: Crew, key: int, shakes: int, visits: int, margin: float
+) -> None:
+    """Improve the crew's courses, with up to ``shakes`` restarts and about ``visits`` of work.
+
+    A shake counts only if it adds ``margin`` to the value. The result follows from the arguments.
+    """
+    limit = desk.search[0].visits + visits
+    best = settle(briefing, desk, crew, limit)
+    keep_best(crew, True)
+    for shake in range(shakes):
+        if desk.search[0].visits > limit:
+            break
+        _shake(briefing, desk, crew, key, shake)
+        value = settle(briefing, desk, crew, limit)
+        keep_best(crew, value > best + margin)
+        best = value if value > best + margin else best
+
+
+@kernel
+def settle(briefing: Briefing, desk: Desk, crew: Crew, limit: int) -> float:
+    """Let the members respond in turn until little changes, and return the crew's value."""
+    value = appraise(briefing, desk, crew)
+    for _ in range(MOST_SWEEPS):
+        for n in range(crew.terms[0].members):
+            withdraw(briefing, desk, crew, crew.members[n])
+            respond(briefing, desk, crew, crew.members[n])
+        before, value = value, appraise(briefing, desk, crew)
+        if abs(value - before) <= _SETTLED * abs(value) or desk.search[0].visits > limit:
+            break
+    return value
+
+
+@kernel
+def appraise(briefing: Briefing, desk: Desk, crew: Crew) -> float:
+    """The crew's value. It leaves in ``desk.missed`` the chance that a task is not served."""
+    terms, cost, value = crew.terms[0], 0.0, 0.0
+    for task in range(len(desk.missed)):
+        desk.missed[task] = crew.outside[task]
+    for n in range(terms.members):
+        courses, routes = crew.courses[crew.members[n]], crew.routes[crew.members[n]]
+        cover(desk, desk.missed, courses, routes, SURE, False)
+        for guess in range(len(courses)):
+            cost += _cost(briefing, desk, courses[guess], routes[guess], terms.caution)
+    for task in range(len(desk.missed)):
+        value += briefing.places[task].weight * (crew.outside[task] - desk.missed[task])
+    return (1 + terms.caution) * value - cost / crew.courses.shape[1]
+
+
+@inlined_kernel
+def _cost(briefing: Briefing, desk: Desk, course: Record, route: Table, caution: float) -> float:
+    pilot, stop, cost = pilot_of(briefing, desk, course), origin_of(course), 0.0
+    for position in range(course.fixed, course.size):
+        stop = visit(briefing, pilot, stop, route[position])
+        cost += caution * briefing.places[stop.place].weight + delay_cost(briefing, stop)
+    if course.size > course.fixed:
+        cost -= loyalty(briefing, course, route[course.fixed])
+    return cost
+
+
+@kernel
+def cover(
+    desk: Desk, missed: Table, courses: Table, routes: Table, trust: float, undo: bool
+) -> None:
+    """Lower the chances that tasks are missed by one UAV's courses, or undo that."""
+    for guess in range(len(courses)):
+        for position in range(courses[guess].size):
+            desk.share[routes[guess, position]] += trust / len(courses)
+    for guess in range(len(courses)):
+        for position in range(courses[guess].size):
+            task = routes[guess, position]
+            if desk.share[task]:
+                left = 1 - desk.share[task]
+                missed[task], desk.share[task] = (
+                    missed[task] / left if undo else missed[task] * left,
+                    0.0,
+                )
+
+
+@kernel
+def withdraw(briefing: Briefing, desk: Desk, crew: Crew, uav: int) -> None:
+    """Take a member out of ``desk.missed``, and work out what each task is then worth to it."""
+    cover(desk, desk.missed, crew.courses[uav], crew.routes[uav], SURE, True)
+    set_worth(briefing, desk, desk.missed, crew.terms[0].type, crew.terms[0].caution)
+
+
+@kernel
+def set_worth(briefing: Briefing, desk: Desk, missed: Table, kind: int, caution: float) -> None:
+    """A task's weight if it would be missed, less the price of a needless visit if it would not."""
+    for task in range(len(missed)):
+        place = briefing.places[task]
+        live = place.type == kind and place.deadline_s >= briefing.rules[0].frame
+        desk.worth[task] = place.weight * (missed[task] - caution * (1 - missed[task])) * live
+    desk.search[0].visits += len(missed) // 4
+
+
+@kernel
+def respond(briefing: Briefing, desk: Desk, crew: Crew, uav: int) -> None:
+    """Give each course of a withdrawn member its best route, and count the member in again."""
+    courses, routes = crew.courses[uav], crew.routes[uav]
+    rank_wanted(briefing, desk)
+    for guess in range(len(courses)):
+        best_route(briefing, desk, courses[guess], routes[guess], crew.terms[0].search_visits)
+    cover(desk, desk.missed, courses, routes, SURE, False)
+
+
+@kernel
+def _shake(briefing: Briefing, desk: Desk, crew: Crew, key: int, shake: int) -> None:
+    """A few members drop their routes, then choose in turn with the tasks' worth blurred."""
+    count = crew.terms[0].members
+    for turn in range(_SHAKEN):
+        courses = crew.courses[crew.members[int(uniform(key, shake, turn, -1) * count)]]
+        for guess in range(len(courses)):
+            courses[guess].size = courses[guess].fixed
+    appraise(briefing, desk, crew)
+    for turn in range(_SHAKEN):
+        uav = crew.members[int(uniform(key, shake, turn, -1) * count)]
+        withdraw(briefing, desk, crew, uav)
+        for task in range(len(desk.worth)):
+            if desk.worth[task] > 0:
+                desk.worth[task] *= math.sqrt(uniform(key, shake, turn, task))
+        respond(briefing, desk, crew, uav)
+
+
+@kernel
+def keep_best(crew: Crew, improved: bool) -> None:
+    """Remember the present courses if they are the best so far, and else go back to the best."""
+    for n in range(crew.terms[0].members):
+        uav = crew.members[n]
+        now, now_routes = crew.courses[uav], crew.routes[uav]
+        best, best_routes = crew.best_courses[uav], crew.best_routes[uav]
+        for guess in range(len(now)):
+            if improved:
+                copy_course(best, best_routes, guess, now[guess], now_routes[guess])
+            else:
+                copy_course(now, now_routes, guess, best[guess], best_routes[guess])

@@ -1,0 +1,45 @@
+"""What a UAV expects of the teammates that are not planning with it."""
+
+from ccopi_env.jit import kernel
+from ccopi_env.state import NONE, Briefing
+from policies.roles.courses import Desk
+from policies.roles.division import SURE, Crew, cover
+from policies.roles.knowledge import Knowledge
+
+DOUBT = 0.3  # the chance, once an owner counts as silent, that it will not do its tasks
+
+
+@kernel
+def expect(
+    briefing: Briefing, knows: Knowledge, forecast: Crew, desk: Desk, crew: Crew, takeback_s: float
+) -> None:
+    """Fill in ``crew.outside``: from a teammate's report if there is one, else from its role."""
+    terms, outside, n = crew.terms[0], crew.outside, 0
+    for task in range(len(outside)):
+        outside[task] = 0.0 if knows.done[task] else 1.0
+    for uav in range(len(briefing.roster)):
+        if n < terms.members and crew.members[n] == uav:
+            n += 1
+        elif briefing.roster[uav].type == terms.type:
+            report = knows.reports[uav]
+            silent = 0 < takeback_s <= briefing.rules[0].frame - max(report.stamp, 0)
+            trust = 1 - DOUBT if silent else SURE
+            if report.stamp == NONE:
+                cover(desk, outside, forecast.courses[uav], forecast.routes[uav], trust, False)
+                continue
+            for position in range(report.size):
+                outside[knows.routes[uav, position]] *= 1 - trust
+            _cover_later_tasks(briefing, forecast, desk, crew, uav, report.stamp, trust)
+
+
+@kernel
+def _cover_later_tasks(
+    briefing: Briefing, forecast: Crew, desk: Desk, crew: Crew, uav: int, stamp: int, trust: float
+) -> None:
+    """A report says nothing of tasks announced after it, so for those the role stands."""
+    for task in range(len(desk.missed)):
+        desk.missed[task] = 1.0
+    cover(desk, desk.missed, forecast.courses[uav], forecast.routes[uav], trust, False)
+    for task in range(len(desk.missed)):
+        if briefing.places[task].release_s > stamp:
+            crew.outside[task] *= desk.missed[task]

@@ -1,0 +1,108 @@
+"""The roles: what each UAV would do from each point at which it may have been launched.
+
+Everything here follows from the briefing alone, so every UAV would get the same result, and it is
+computed once for all of them.
+"""
+
+import math
+
+import numpy as np
+
+from ccopi_env.jit import kernel
+from ccopi_env.state import NONE, Briefing, Record, Table
+from policies.roles.courses import Desk, catch_up
+from policies.roles.division import Crew, appraise, divide, new_crew, respond, withdraw
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+SEARCH_VISITS = 1_500
+SHAKES = 1_000
+TEAM_VISITS = 1_000_000
+
+
+def launch_guesses(briefing: Briefing, count: int) -> Table:
+    """Points spread evenly over the stated launch area, outside the obstacles that block flight."""
+    rules = briefing.rules[0]
+    low = np.array([rules["launch_west_m"], rules["launch_south_m"]])
+    high = np.array([rules["launch_east_m"], rules["launch_north_m"]])
+    index = np.arange(count if (high > low).any() else 1)
+    lattice = np.column_stack([(index + 0.5) / len(index), (index * _GOLDEN + 0.5) % 1])
+    points = low + lattice * (high - low)
+    discs = briefing.terrain.obstacles[: rules["blocking"]]
+    apart_m = np.hypot(points[:, :1] - discs["x"], points[:, 1:] - discs["y"])
+    free = (apart_m >= discs["radius_m"]).all(axis=1)
+    return points[free] if free.any() else points[:1]
+
+
+def new_forecast(briefing: Briefing, guesses: int, longest_route: int) -> Crew:
+    """Empty courses for every UAV from every guessed launch point."""
+    points, uavs = launch_guesses(briefing, guesses), len(briefing.roster)
+    forecast = new_crew(uavs, int(briefing.rules[0]["tasks"]), len(points), longest_route)
+    courses = forecast.courses
+    courses["uav"] = np.arange(uavs)[:, None]
+    courses["x"], courses["y"] = points.T
+    courses["energy_s"] = briefing.roster["battery_s"][:, None]
+    courses["place"] = courses["target"] = courses["stamp"] = NONE
+    return forecast
+
+
+@kernel
+def update_forecast(briefing: Briefing, desk: Desk, forecast: Crew, settings: Record) -> None:
+    """Divide the tasks of each type that has new ones."""
+    now_s, terms = briefing.rules[0].frame, forecast.terms[0]
+    terms.caution, terms.search_visits = settings.caution, SEARCH_VISITS
+    for leader in range(len(briefing.roster)):
+        if not _muster(briefing, forecast, leader) or not _has_new_task(briefing, terms.type):
+            continue
+        for n in range(terms.members):
+            courses, routes = (
+                forecast.courses[forecast.members[n]],
+                forecast.routes[forecast.members[n]],
+            )
+            for guess in range(len(courses)):
+                catch_up(briefing, desk, courses[guess], routes[guess], True)
+        if now_s == 0:
+            _start_from_sectors(briefing, desk, forecast)
+        visits = int(settings.effort * TEAM_VISITS)
+        divide(briefing, desk, forecast, 0, 0 if now_s else SHAKES, visits, 0.0)
+
+
+@kernel
+def _muster(briefing: Briefing, forecast: Crew, leader: int) -> bool:
+    """List the UAVs of the leader's type. Returns whether it is the first of two or more."""
+    terms = forecast.terms[0]
+    terms.type, terms.members = briefing.roster[leader].type, 0
+    for uav in range(len(briefing.roster)):
+        if briefing.roster[uav].type == terms.type:
+            if uav < leader:
+                return False
+            forecast.members[terms.members] = uav
+            terms.members += 1
+    return terms.members > 1
+
+
+@kernel
+def _has_new_task(briefing: Briefing, kind: int) -> bool:
+    for task in range(briefing.rules[0].tasks):
+        place = briefing.places[task]
+        if place.type == kind and place.release_s > briefing.rules[0].frame - 1:
+            return True
+    return False
+
+
+@kernel
+def _start_from_sectors(briefing: Briefing, desk: Desk, forecast: Crew) -> None:
+    """Let each member first choose within a sector of its own, so that light work is shared too."""
+    terms, x, y, count = forecast.terms[0], 0.0, 0.0, 0
+    for task in range(len(desk.worth)):
+        place = briefing.places[task]
+        if place.type == terms.type:
+            x, y, count = x + place.x, y + place.y, count + 1
+    appraise(briefing, desk, forecast)
+    for n in range(terms.members):
+        withdraw(briefing, desk, forecast, forecast.members[n])
+        for task in range(len(desk.worth)):
+            place = briefing.places[task]
+            turn = math.atan2(place.y - y / count, place.x - x / count) / (2 * math.pi) + 0.5
+            if int(turn * terms.members) % terms.members != n:
+                desk.worth[task] = 0.0
+        respond(briefing, desk, forecast, forecast.members[n])

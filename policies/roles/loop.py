@@ -1,0 +1,157 @@
+"""The frame: take in own events, speak, hear, plan, and fly on to the next frame that matters."""
+
+from ccopi_env.frame import advance
+from ccopi_env.jit import inlined_kernel, kernel
+from ccopi_env.radio import exchange, slot
+from ccopi_env.state import (
+    HEARTBEAT,
+    NEIGHBOURS_CHANGED,
+    NEW_TASK,
+    NONE,
+    STOPPED,
+    Briefing,
+    Record,
+    Table,
+    World,
+)
+from policies.roles.courses import Desk
+from policies.roles.decide import count_in_touch, follow_course, next_order, replan
+from policies.roles.division import Crew
+from policies.roles.forecast import update_forecast
+from policies.roles.knowledge import NEVER, Mind, Swarm, mind_of, packet_of
+from policies.roles.talk import (
+    announce,
+    copy_knowledge,
+    greet,
+    hear,
+    packet_bytes,
+    replan_when_quiet,
+    report_age_s,
+    restate,
+    schedule_retry,
+)
+
+
+@kernel
+def run(
+    world: World, swarm: Swarm, forecast: Crew, desk: Desk, crew: Crew, until_frame: int
+) -> None:
+    """Decide this frame; then fly and decide, and stop undecided at ``until_frame``."""
+    briefing, rules, settings = world.briefing, world.briefing.rules[0], swarm.settings[0]
+    ports = world.channel.ports
+    while True:
+        if rules.announced > forecast.terms[0].announced:
+            forecast.terms[0].announced = rules.announced
+            update_forecast(briefing, desk, forecast, settings)
+        for i in range(len(world.uavs)):
+            me = world.uavs[i]
+            if me.alive and (me.events or _alarm(swarm.status[i]) <= rules.frame):
+                mind, neighbours = mind_of(swarm, i), world.links.neighbours[i, : me.degree]
+                notice(briefing, me, mind, forecast, desk, crew, settings)
+                if settings.talk:
+                    ports[i].send_bytes = speak(briefing, me, mind, neighbours, settings)
+                swarm.orders[i] = next_order(briefing, me, mind)
+        _exchange(world, swarm)
+        alarm = until_frame
+        for i in range(len(world.uavs)):
+            me = world.uavs[i]
+            if me.alive and swarm.status[i].replan_at <= rules.frame:
+                confer(briefing, me, mind_of(swarm, i), forecast, desk, crew, settings)
+                swarm.orders[i] = next_order(briefing, me, mind_of(swarm, i))
+            if me.alive:
+                alarm = min(alarm, _alarm(swarm.status[i]))
+        if rules.frame >= until_frame:
+            return
+        advance(world, swarm.orders, 0 if world.channel.state[0].in_air else alarm)
+        if rules.frame >= until_frame or world.tally[0].over:
+            return
+
+
+@inlined_kernel
+def _alarm(status: Record) -> int:
+    """The next frame in which a UAV has something to do, whatever happens."""
+    return min(status.speak_at, status.retry_at, status.replan_at)
+
+
+@kernel
+def notice(
+    briefing: Briefing,
+    me: Record,
+    mind: Mind,
+    forecast: Crew,
+    desk: Desk,
+    crew: Crew,
+    settings: Record,
+) -> None:
+    """Take in the UAV's own events, and plan alone if they call for that."""
+    now, status = briefing.rules[0].frame, mind.status
+    status.wakeups += 1
+    for task in (me.finished, me.found_taken):
+        if task != NONE:
+            mind.knows.done[task] = True
+    upset = follow_course(briefing, me, mind, settings.caution) or me.events & NEW_TASK != 0
+    doubts = settings.takeback_s > 0 and me.events & HEARTBEAT != 0
+    if not (now == 0 or upset or doubts or me.events & STOPPED):
+        return
+    if status.replan_at == NEVER and not (upset and count_in_touch(briefing, me, mind)):
+        upset |= replan(briefing, me, mind, forecast, desk, crew, settings, False)
+    elif upset:
+        replan_when_quiet(status, now)
+    if upset and settings.talk:
+        announce(status, now, True)
+
+
+@kernel
+def speak(briefing: Briefing, me: Record, mind: Mind, neighbours: Table, settings: Record) -> int:
+    """The size of the UAV's broadcast in this frame, or 0. Alone it is silent."""
+    now, status = briefing.rules[0].frame, mind.status
+    if now == 0 or me.events & NEIGHBOURS_CHANGED:
+        greet(briefing, me, mind, neighbours)
+    if 0 < settings.takeback_s <= 3 * report_age_s(briefing, mind, me.index) and me.degree:
+        announce(status, now, False)
+    if status.restate and status.speak_at <= now:
+        restate(briefing, me, mind)
+    due = min(status.speak_at, status.retry_at) <= now
+    if due:
+        status.speak_at = NEVER
+    schedule_retry(briefing, mind, due)
+    return packet_bytes(mind.knows) if due and me.degree else 0
+
+
+@kernel
+def _exchange(world: World, swarm: Swarm) -> None:
+    """Put the packets on the air, and hand each UAV those that reach it."""
+    channel = world.channel
+    exchange(world, channel)
+    for i in range(len(world.uavs)):
+        if channel.ports[i].heard:
+            copy_knowledge(packet_of(swarm, i, slot(world)), mind_of(swarm, i).knows)
+    for i in range(len(world.uavs)):
+        port = channel.ports[i]
+        if port.mail_stop > port.mail_start:
+            mind = mind_of(swarm, i)
+            for n in range(port.mail_start, port.mail_stop):
+                sender, sent = channel.mail[n].sender, channel.mail[n].sent
+                hear(world.briefing, world.uavs[i], mind, sender, packet_of(swarm, sender, sent))
+            schedule_retry(world.briefing, mind, False)
+
+
+@kernel
+def confer(
+    briefing: Briefing,
+    me: Record,
+    mind: Mind,
+    forecast: Crew,
+    desk: Desk,
+    crew: Crew,
+    settings: Record,
+) -> None:
+    """Plan on the news, with the teammates in touch if there are any."""
+    now, status = briefing.rules[0].frame, mind.status
+    peers = count_in_touch(briefing, me, mind)
+    changed = follow_course(briefing, me, mind, settings.caution)
+    changed |= replan(briefing, me, mind, forecast, desk, crew, settings, peers > 0)
+    status.replan_at = status.replan_by = NEVER
+    status.called, status.rested_at = False, now + peers // 2
+    if changed:
+        announce(status, now + 1, False)

@@ -1,0 +1,80 @@
+"""``roles`` as a policy."""
+
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from ccopi_env.errors import Checked
+from ccopi_env.scenario import Number, Seconds, Share
+from ccopi_env.state import NONE
+from policies.base import Belief, Policy
+from policies.roles import loop
+from policies.roles.courses import new_desk
+from policies.roles.division import new_crew
+from policies.roles.forecast import new_forecast
+from policies.roles.knowledge import SETTINGS, new_swarm
+
+LONGEST_ROUTE = 512
+
+
+class Parameters(Checked):
+    """The same for every UAV, since all must compute the same roles."""
+
+    caution: Share = Field(
+        0.1, description="price of a visit to a task that another serves, as a share of its weight"
+    )
+    effort: Annotated[float, Field(ge=0, le=1000), Number] = Field(
+        1.0, description="work spent on improving the roles, as a multiple of the usual"
+    )
+    takeback_s: Seconds = Field(
+        0.0, description="take back the tasks of an owner not heard of for this long; 0 is never"
+    )
+    talk: bool = Field(True, description="use the radio")
+    guesses: int = 34
+
+
+class Roles(Policy):
+    """A division of labour that every UAV computes alike, and that contacts refine."""
+
+    Parameters: ClassVar[type[Checked]] = Parameters
+
+    def start(self) -> None:
+        options, briefing = self.mission.options, self.mission.world.briefing
+        uavs, tasks = options.size.uavs, options.size.tasks
+        longest = max(min(tasks, 8 + 4 * tasks // uavs, LONGEST_ROUTE), 1)
+        self.swarm = new_swarm(uavs, tasks, longest, ring=options.radio.delay + 1)
+        self.swarm.settings[0] = tuple(getattr(self.parameters, n) for n in SETTINGS.names or ())
+        self.orders = self.swarm.orders
+        self.forecast = new_forecast(briefing, self.parameters.guesses, longest)
+        self._desk, self._crew = new_desk(tasks, longest), new_crew(uavs, tasks, 1, longest)
+
+    def run(self, until_frame: int) -> None:
+        loop.run(self.mission.world, self.swarm, self.forecast, self._desk, self._crew, until_frame)
+
+    def report(self) -> dict[str, Any]:
+        return {key: int(self.swarm.status[key].sum()) for key in ("reassignments", "wakeups")}
+
+    def plan(self, uav: int) -> list[int]:
+        held = min(self.swarm.courses["size"][uav], self.mission.instance.roster["capacity"][uav])
+        return list(self.swarm.own_routes[uav, :held].tolist())
+
+    def belief(self, uav: int) -> Belief:
+        """A task's owner is the UAV last reported to hold it, or else the one whose role it is."""
+        reports, routes = self.swarm.reports[0, uav], self.swarm.routes[0, uav]
+        owners = np.full(self.mission.options.size.tasks, NONE)
+        for peer in np.argsort(reports["stamp"], kind="stable").tolist():
+            if peer == uav:
+                continue
+            if reports["stamp"][peer] == NONE:
+                owners[self._role(peer)] = peer
+            else:
+                owners[routes[peer, : reports["size"][peer]]] = peer
+        owners[self.plan(uav)] = uav
+        return Belief(owners.tolist(), self.swarm.done[0, uav].tolist())
+
+    def _role(self, uav: int) -> np.ndarray:
+        """The tasks that a UAV serves from most of the guessed launch points."""
+        sizes, routes = self.forecast.courses["size"][uav], self.forecast.routes[uav]
+        counts = np.bincount(routes[np.arange(routes.shape[1]) < sizes[:, None]])
+        return np.flatnonzero(2 * counts > len(sizes))

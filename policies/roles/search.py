@@ -1,0 +1,295 @@
+"""The best route for one course, given what each task is worth.
+
+Insertion builds a good route of any length. Branch and bound then looks for a better short one,
+and finds the best unless its allowance of work runs out.
+"""
+
+import math
+
+from ccopi_env.jit import inlined_kernel, kernel
+from ccopi_env.state import NONE, Briefing, Record, Table
+from ccopi_env.travel import PLANNING_TOLERANCE_S, Stop, distance_m, on_time, visit
+from policies.roles.courses import EXACT_STOPS, Desk, origin_of, pilot_of, stop_of, store
+
+HASTE = 0.01  # the share of a task's weight that is lost by starting it at the latest deadline
+_BETTER = 1 + 1e-9  # a route must win by more than rounding
+
+
+@inlined_kernel
+def gain(briefing: Briefing, desk: Desk, stop: Stop) -> float:
+    """What a stop adds to a route: its task's worth, and a little less the later it is."""
+    return desk.worth[stop.place] - delay_cost(briefing, stop)
+
+
+@inlined_kernel
+def delay_cost(briefing: Briefing, stop: Stop) -> float:
+    """The tie-break among routes of equal worth, which is the paper's sum of start times."""
+    rate = HASTE / briefing.rules[0].time_scale_s
+    return rate * briefing.places[stop.place].weight * stop.start_s
+
+
+@inlined_kernel
+def loyalty(briefing: Briefing, course: Record, first: int) -> float:
+    """The gain from finishing the leg under way, whose flight would otherwise be wasted."""
+    return course.sunk * briefing.places[first].weight if first == course.target else 0.0
+
+
+@kernel
+def rank_wanted(briefing: Briefing, desk: Desk) -> None:
+    """List the tasks of positive worth, the most first."""
+    search, wanted, worth = desk.search[0], desk.wanted, desk.worth
+    count, shortest_s = 0, math.inf
+    for task in range(len(worth)):
+        if worth[task] > 0:
+            wanted[count], count = task, count + 1
+            shortest_s = min(shortest_s, briefing.places[task].service_s)
+    search.wanted, search.shortest_stop_s = count, shortest_s
+    gap = count
+    while gap > 1:  # Shell sort: NumPy's sorts allocate.
+        gap = gap // 3 + (gap % 3 > 0)
+        for n in range(gap, count):
+            task = wanted[n]
+            while n >= gap and worth[wanted[n - gap]] < worth[task]:
+                wanted[n] = wanted[n - gap]
+                n -= gap
+            wanted[n] = task
+
+
+@kernel
+def best_route(briefing: Briefing, desk: Desk, course: Record, route: Table, visits: int) -> None:
+    """Improve the open part of a route, spending about ``visits`` on branch and bound."""
+    pilot = pilot_of(briefing, desk, course)
+    size = time_route(briefing, desk, course, route)
+    value = _value(briefing, desk, course, size)
+    _mark(desk, route, course.fixed, True)
+    proven = False
+    if size < EXACT_STOPS:
+        value, proven = _branch_and_bound(briefing, desk, pilot, course, route, value, visits)
+    if not proven:
+        for afresh in range(2):
+            size = 0 if afresh else time_route(briefing, desk, course, route)
+            size = _insert_greedily(briefing, desk, pilot, size, len(route) - course.fixed)
+            if _value(briefing, desk, course, size) > value * _BETTER:
+                value, course.size = _value(briefing, desk, course, size), course.fixed + size
+                for n in range(size):
+                    route[course.fixed + n] = desk.steps[n + 1].task
+    _mark(desk, route, course.fixed, False)
+
+
+@kernel
+def time_route(briefing: Briefing, desk: Desk, course: Record, route: Table) -> int:
+    """Drop the open tasks that are late or worthless, time the rest, and return their number."""
+    pilot, previous, size = pilot_of(briefing, desk, course), origin_of(course), 0
+    store(desk.steps[0], previous)
+    for position in range(course.fixed, course.size):
+        stop = visit(briefing, pilot, previous, route[position])
+        if on_time(briefing, stop) and gain(briefing, desk, stop) > 0:
+            route[course.fixed + size] = stop.place
+            previous, size = stop, size + 1
+            store(desk.steps[size], stop)
+    desk.search[0].visits += course.size - course.fixed + 1
+    course.size = course.fixed + size
+    return size
+
+
+@inlined_kernel
+def _value(briefing: Briefing, desk: Desk, course: Record, size: int) -> float:
+    value = loyalty(briefing, course, desk.steps[1].task) if size else 0.0
+    for n in range(1, size + 1):
+        value += gain(briefing, desk, stop_of(desk.steps[n]))
+    return value
+
+
+@inlined_kernel
+def _mark(desk: Desk, route: Table, count: int, on_route: bool) -> None:
+    for position in range(count):
+        desk.on_route[route[position]] = on_route
+
+
+@kernel
+def _branch_and_bound(
+    briefing: Briefing,
+    desk: Desk,
+    pilot: Record,
+    course: Record,
+    route: Table,
+    best: float,
+    visits: int,
+) -> tuple[float, bool]:
+    """Look for a route of more value than ``best``. Returns the value, and whether none has more.
+
+    Level d lists the stops that can follow the d tasks chosen above it.
+    """
+    search, levels, branches = desk.search[0], desk.levels, desk.branches
+    limit, count = search.visits + visits, 0
+    for n in range(search.wanted):
+        if not desk.on_route[desk.wanted[n]]:
+            count += _branch(
+                briefing, desk, pilot, origin_of(course), desk.wanted[n], branches[0, count]
+            )
+    search.visits += search.wanted
+    _open_level(briefing, desk, 0, count, 0.0)
+    if course.target != NONE:
+        levels[0].bound += loyalty(briefing, course, course.target)
+    room, proven = len(route) - course.fixed, True
+    depth = 0 if room else -1
+    while depth >= 0:
+        level = levels[depth]
+        if level.tried == level.count or level.bound <= best * _BETTER:
+            depth -= 1
+            continue
+        if search.visits > limit:
+            return best, False
+        chosen, level.tried = branches[depth, level.tried], level.tried + 1
+        value = level.value + chosen.gain
+        if depth == 0:
+            value += loyalty(briefing, course, chosen.task)
+        if value > best * _BETTER:
+            best, course.size = value, course.fixed + depth + 1
+            for above in range(depth + 1):
+                route[course.fixed + above] = branches[above, levels[above].tried - 1].task
+        if depth + 1 == min(room, EXACT_STOPS):
+            proven &= depth + 1 == room or level.count == 1
+            continue
+        count = 0
+        for n in range(level.count):
+            task = branches[depth, n].task
+            if task != chosen.task and briefing.places[task].deadline_s + 1 > chosen.leave_s:
+                count += _branch(
+                    briefing, desk, pilot, stop_of(chosen), task, branches[depth + 1, count]
+                )
+        search.visits += level.count
+        if count:
+            depth += 1
+            _open_level(briefing, desk, depth, count, value)
+    return best, proven
+
+
+@inlined_kernel
+def _branch(
+    briefing: Briefing, desk: Desk, pilot: Record, previous: Stop, task: int, step: Record
+) -> bool:
+    """Write the stop at a task into ``step``, and return whether it is of any use."""
+    stop = visit(briefing, pilot, previous, task)
+    store(step, stop)
+    step.gain = gain(briefing, desk, stop)
+    return on_time(briefing, stop) and step.gain > 0
+
+
+@inlined_kernel
+def _open_level(briefing: Briefing, desk: Desk, depth: int, count: int, value: float) -> None:
+    """Bound a level by the schedule in which flights are free and all services the shortest.
+
+    That is scheduling unit jobs with deadlines: the best job first, each in its last free slot.
+    """
+    level, steps = desk.levels[depth], desk.branches[depth]
+    level.count, level.tried, level.value = count, 0, value
+    first_s, least_cost = math.inf, math.inf
+    for n in range(count):
+        first_s = min(first_s, steps[n].start_s)
+        least_cost = min(least_cost, desk.worth[steps[n].task] - steps[n].gain)
+    slots_per_s, used = 1 / max(desk.search[0].shortest_stop_s, 1e-3), 0
+    for n in range(count):
+        task = steps[n].task
+        slots = (briefing.places[task].deadline_s + PLANNING_TOLERANCE_S - first_s) * slots_per_s
+        slot = int(min(slots, 60.0))
+        while 0 <= slot < 60 and used >> slot & 1:
+            slot -= 1
+        if slot >= 0:
+            used |= 1 << slot
+            value += max(desk.worth[task] - least_cost, 0.0)
+    level.bound = value
+
+
+@kernel
+def _insert_greedily(briefing: Briefing, desk: Desk, pilot: Record, size: int, room: int) -> int:
+    """Keep adding to the timed route the task with the most worth for the time that it takes.
+
+    A task's promise is refreshed for the new legs only, and checked in full when it comes first.
+    """
+    search, steps, wanted, promise = desk.search[0], desk.steps, desk.wanted, desk.promise
+    for n in range(1, size + 1):
+        desk.on_route[steps[n].task] = True
+    _find_slack(briefing, desk, pilot, size)
+    for n in range(search.wanted):
+        promise[n] = 0.0
+        if not desk.on_route[wanted[n]]:
+            promise[n] = _best_gap(briefing, desk, pilot, size, wanted[n], 0, size)[0]
+    while size < room:
+        first, most, second = NONE, 0.0, 0.0
+        for n in range(search.wanted):
+            second = max(second, min(promise[n], most))
+            if promise[n] > most:
+                first, most = n, promise[n]
+        if first == NONE:
+            break
+        promise[first], gap = _best_gap(briefing, desk, pilot, size, wanted[first], 0, size)
+        if gap == NONE or promise[first] < second:
+            continue
+        promise[first] = 0.0
+        if _insert(briefing, desk, pilot, size, wanted[first], gap):
+            size += 1
+            _find_slack(briefing, desk, pilot, size)
+            for n in range(search.wanted):
+                if promise[n] > 0:
+                    nearby = _best_gap(briefing, desk, pilot, size, wanted[n], gap, gap + 1)[0]
+                    promise[n] = max(promise[n], nearby)
+    for n in range(1, size + 1):
+        desk.on_route[steps[n].task] = False
+    return size
+
+
+@kernel
+def _find_slack(briefing: Briefing, desk: Desk, pilot: Record, size: int) -> None:
+    """How much later each stop might start. This only screens insertions; ``_insert`` decides."""
+    steps, slack_s = desk.steps, math.inf
+    for n in range(size, 0, -1):
+        step, previous = steps[n], steps[n - 1]
+        step.slack_s = min(slack_s, briefing.places[step.task].deadline_s - step.start_s)
+        if n > 1:
+            flight_s = distance_m(briefing, pilot, previous.task, step.task) / pilot.speed_mps
+            slack_s = step.slack_s + step.start_s - previous.leave_s - flight_s
+
+
+@kernel
+def _best_gap(
+    briefing: Briefing, desk: Desk, pilot: Record, size: int, task: int, first: int, last: int
+) -> tuple[float, int]:
+    """A task's promise, and the step from ``first`` to ``last`` that it had best follow."""
+    steps, most, best = desk.steps, 0.0, NONE
+    for gap in range(first, last + 1):
+        if steps[gap].leave_s > briefing.places[task].deadline_s + 1:
+            break
+        desk.search[0].visits += 2
+        stop = visit(briefing, pilot, stop_of(steps[gap]), task)
+        if not on_time(briefing, stop):
+            continue
+        added_s = stop.leave_s - steps[gap].leave_s
+        if gap < size:
+            after = steps[gap + 1]
+            added_s = visit(briefing, pilot, stop, after.task).start_s - after.start_s
+            if added_s > after.slack_s + PLANNING_TOLERANCE_S:
+                continue
+        promise = gain(briefing, desk, stop) / max(added_s, 1.0)
+        if promise > most:
+            most, best = promise, gap
+    return most, best
+
+
+@kernel
+def _insert(briefing: Briefing, desk: Desk, pilot: Record, size: int, task: int, gap: int) -> bool:
+    """Put a task after step ``gap``, unless that makes a stop late."""
+    steps = desk.steps
+    desk.search[0].visits += 2 * (size - gap + 1)
+    inserted = stop = visit(briefing, pilot, stop_of(steps[gap]), task)
+    for n in range(gap + 1, size + 1):
+        stop = visit(briefing, pilot, stop, steps[n].task)
+        if not on_time(briefing, stop):
+            return False
+    stop = inserted
+    for n in range(gap + 1, size + 1):
+        following = steps[n].task
+        store(steps[n], stop)
+        stop = visit(briefing, pilot, stop, following)
+    store(steps[size + 1], stop)
+    return True
