@@ -1,6 +1,71 @@
-"""A command."""
+"""``ccopi compare``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from evaluation.cli import shared
 
 
-def command() -> None:
-    """Not built yet."""
-    raise NotImplementedError
+def command(
+    preset: shared.Preset = None,
+    uavs: shared.Uavs = None,
+    radius: shared.Radius = None,
+    loss: shared.Loss = None,
+    scenario: shared.ScenarioFile = None,
+    policies: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help="Names, module:Class or controller.npz (the paper's ten methods). "
+            "'cc-opi[lambda=5]' is a variant with its own parameters.",
+        ),
+    ] = None,
+    seeds: Annotated[str, typer.Option(metavar="A-B", help="Seeds and ranges.")] = "42-71",
+    settings: shared.Settings = None,
+    baseline: Annotated[
+        str | None,
+        typer.Option(metavar="A", help="Take differences from this policy (cc-opi, or the first)."),
+    ] = None,
+    metrics: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Metrics to show beside TCR.")
+    ] = None,
+    jobs: shared.Jobs = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Store runs.csv here, and resume from it.")
+    ] = None,
+    overwrite: shared.Overwrite = False,
+    scheduler: shared.Scheduler = None,
+) -> None:
+    """Fly policies on the same missions and print a table."""
+    from ccopi_env.errors import InputError, suggest
+    from evaluation.cases import new_cases
+    from evaluation.measures import checked_metrics
+    from evaluation.notation import read_seeds
+    from evaluation.results import Folder
+    from evaluation.runner import check_run_count, run_cases
+    from evaluation.summary import summary
+    from policies.registry import PAPER_METHODS
+
+    names = list(PAPER_METHODS) if policies is None else shared.split_names(policies, "--policies")
+    options, parameters = shared.read_settings(
+        names, settings, preset=preset, uavs=uavs, radius=radius, loss=loss, scenario=scenario
+    )
+    chosen = read_seeds(seeds, "--seeds")
+    check_run_count(len(names) * len(chosen), "--seeds")
+    shown = (
+        checked_metrics(shared.split_names(metrics, "--metrics"), "--metrics") if metrics else []
+    )
+    if baseline is None:
+        baseline = "cc-opi" if "cc-opi" in names else names[0]
+    if baseline not in names:
+        raise InputError(
+            f"--baseline: '{baseline}' is not among the policies. {suggest(baseline, names)}"
+        )
+    cases = new_cases({name: (name, parameters[name]) for name in names}, options, chosen)
+    folder = None if out is None else Folder(out, cases, overwrite)
+    with shared.resumable(out):
+        runs = run_cases(cases, jobs, folder, scheduler, progress=True)
+    print(summary(runs, cases, cases[names.index(baseline)].label, shown))
+    shared.exit_on_failures(runs)

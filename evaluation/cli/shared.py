@@ -1,12 +1,16 @@
 """The options that describe a world and its policies, shared by the commands that fly."""
 
-import json
+import contextlib
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ccopi_env.options import Options
 
 Preset = Annotated[str | None, typer.Option(metavar="P", help="tight (the default) or default.")]
@@ -25,13 +29,21 @@ Settings = Annotated[
         "POLICY.NAME=VALUE sets it for one policy.",
     ),
 ]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes to use (all cores).")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace the results that the folder holds.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Fly on this Dask scheduler's workers.")
+]
 
 
 def split_names(text: str, option: str) -> list[str]:
     """The entries of a comma-separated option, each once."""
     from ccopi_env.errors import InputError
+    from evaluation.notation import split_list
 
-    names = list(dict.fromkeys(name.strip() for name in text.split(",") if name.strip()))
+    names = list(dict.fromkeys(split_list(text)))
     if not names:
         raise InputError(f"{option} is empty. Give names with commas between them.")
     return names
@@ -44,47 +56,37 @@ def read_settings(
 
     A parameter without a policy's name before it goes to every policy that has it.
     """
-    from ccopi_env.errors import InputError, suggest
-    from ccopi_env.options import Options, options
-    from policies.loading import parameter_names
+    from ccopi_env.errors import InputError
+    from ccopi_env.options import options
+    from evaluation.notation import read_setting
+    from evaluation.settings import distribute
 
-    world = {name: value for name, value in flags.items() if value is not None}
-    known = {policy: parameter_names(policy) for policy in policies}
-    parameters: dict[str, dict[str, Any]] = {policy: {} for policy in policies}
-    pairs = [_parse(setting) for setting in settings or []]
-    # Those for one policy come last, so that they win.
-    for only, name, value in sorted(pairs, key=lambda pair: bool(pair[0])):
-        if only and only not in known:
-            raise InputError(f"--set: '{only}' is not among the policies. {suggest(only, known)}")
-        takers = [only] if only else [p for p in policies if name.lower() in known[p]]
-        if not only and name in Options.model_fields:
-            if flags.get(name) is not None:
+    given = dict(read_setting(setting, "--set") for setting in settings or [])
+    world, parameters = distribute(given, policies, "--set")
+    for name, value in flags.items():
+        if value is not None:
+            if name in world:
                 raise InputError(f"{name} is given by --{name} and by --set. Keep one.")
             world[name] = value
-        elif not takers:
-            names = [*Options.model_fields, *(n for names in known.values() for n in names)]
-            raise InputError(
-                f"--set: neither the world nor any of these policies has '{name}'. "
-                f"{suggest(name, dict.fromkeys(names))}"
-            )
-        else:
-            for policy in takers:
-                parameters[policy][name] = value
     return options(**world), parameters
 
 
-def _parse(setting: str) -> tuple[str, str, Any]:
-    """Split [POLICY.]NAME=VALUE. A value is JSON, a list with commas, or else text."""
-    from ccopi_env.errors import InputError
+@contextlib.contextmanager
+def resumable(out: Path | None) -> Iterator[None]:
+    """End on Ctrl-C with a word on what is kept."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        kept = f"The finished runs are in {out}; the same command resumes."
+        print("\nStopped.", kept if out else "With --out, runs are kept.", file=sys.stderr)
+        raise typer.Exit(130) from None
 
-    target, equals, text = (part.strip() for part in setting.partition("="))
-    if not (target and equals and text):
-        raise InputError(f"--set {setting}: write it as name=value.")
-    policy, _, name = target.rpartition(".")
-    for candidate in (text, f"[{text}]"):
-        try:
-            return policy, name.replace("-", "_"), json.loads(candidate)
-        except (ValueError, RecursionError):
-            continue
-    flag = {"true": True, "false": False}.get(text.lower())
-    return policy, name.replace("-", "_"), text if flag is None else flag
+
+def exit_on_failures(runs: "pd.DataFrame") -> None:
+    """Report the runs that raised. The exit status is 2 if all were bad input, and else 1."""
+    from evaluation.cases import is_refusal
+    from evaluation.harness import failures
+
+    if lines := failures(runs):
+        print(*(f"Error: {line}" for line in lines), sep="\n", file=sys.stderr)
+        raise typer.Exit(2 if all(map(is_refusal, runs["error"].dropna())) else 1)

@@ -1,0 +1,156 @@
+"""A case is one policy in one world. Flying it on a seed gives a row."""
+
+import contextlib
+import copy
+import dataclasses
+import operator
+import random
+import sys
+import traceback
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from os import PathLike
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ccopi_env.errors import InputError
+from ccopi_env.metrics import Metrics
+from ccopi_env.options import Options
+from evaluation.notation import read_variant, write_settings
+from policies.agents import AgentPolicy
+from policies.base import Policy
+from policies.loading import make
+from policies.registry import METHODS
+
+METRICS = tuple(field.name for field in dataclasses.fields(Metrics))
+_values_of = operator.attrgetter(*METRICS)
+_OUR_MODULES = ("ccopi_env.", "policies.", "evaluation.")
+
+
+class Run(NamedTuple):
+    """The outcome of one mission: its metrics, or why there are none."""
+
+    seed: int
+    values: tuple[Any, ...] = (None,) * len(METRICS)
+    error: str | None = None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Case:
+    """A policy, as the user gave it, with its parameters and its world."""
+
+    label: str
+    policy: Any
+    parameters: dict[str, Any]
+    options: Options
+    seeds: Sequence[int]
+    information: str
+
+    @property
+    def built_in(self) -> bool:
+        """Whether the code is ours, and so carries nothing over from one mission to the next."""
+        text = self.policy.lower() if isinstance(self.policy, str) else ""
+        return text in METHODS or text.endswith(".npz")
+
+    def make(self) -> Policy:
+        """A policy that is ready to fly."""
+        return make(self.policy, **self.parameters)
+
+
+def new_case(entry: Any, options: Options, seeds: Sequence[int], label: str | None = None) -> Case:
+    """Check a policy, or a pair of a policy and its parameters, and give it a world."""
+    policy, shared = entry if _is_pair(entry) else (entry, {})
+    own: dict[str, Any] = {}
+    if isinstance(policy, str | PathLike):
+        policy, own = read_variant(policy) if isinstance(policy, str) else (str(policy), {})
+    parameters = {**shared, **own}
+    try:
+        made = make(policy, **parameters)
+    except InputError:
+        raise
+    except Exception as error:
+        name = getattr(policy, "__name__", policy)
+        raise InputError(f"{name} cannot be made: {describe_error(error)}") from error
+    if label is None:
+        label = f"{made.name}[{write_settings(parameters)}]" if parameters else made.name
+    return Case(" ".join(label.split()), policy, parameters, options, seeds, made.information)
+
+
+def new_cases(policies: Any, options: Options, seeds: Sequence[int]) -> list[Case]:
+    """The cases of a list of policies, or of a mapping from labels to policies."""
+    if isinstance(policies, Mapping):
+        cases = [new_case(entry, options, seeds, str(label)) for label, entry in policies.items()]
+    else:
+        alone = isinstance(policies, str) or _is_pair(policies)
+        entries = policies if isinstance(policies, Iterable) and not alone else [policies]
+        cases = [new_case(entry, options, seeds) for entry in entries]
+    if not cases:
+        raise InputError("policies: there are none. Give a list such as ['cc-opi', 'pi-c'].")
+    labels = [case.label for case in cases]
+    for label in labels:
+        if labels.count(label) > 1:
+            raise InputError(
+                f"Two policies are called '{label}'. Leave one out, or, in Python, give the "
+                "policies as a dict from labels of your own."
+            )
+    return cases
+
+
+def _is_pair(entry: Any) -> bool:
+    return isinstance(entry, tuple | list) and len(entry) == 2 and isinstance(entry[1], Mapping)
+
+
+def fly(case: Case, seeds: Iterable[int]) -> list[Run]:
+    """Fly a case on some seeds. A run that raises is recorded, and the others go on."""
+    runs, policy = [], None
+    for seed in seeds:
+        try:
+            if case.built_in:
+                policy = policy or case.make()
+                metrics = policy.fly(case.options, seed)
+            else:
+                with _seeded_globals(seed):
+                    metrics = _fresh(case).fly(case.options, seed)
+            runs.append(Run(seed, _values_of(metrics)))
+        except (Exception, SystemExit) as error:
+            runs.append(Run(seed, error=describe_error(error)))
+    return runs
+
+
+def _fresh(case: Case) -> Policy:
+    """A user's policy as it was given, so that a run does not depend on those before it."""
+    policy = case.make()
+    if isinstance(policy, AgentPolicy):
+        with contextlib.suppress(Exception):  # What cannot be copied is flown in seed order.
+            policy.agent = copy.deepcopy(policy.agent)
+    return policy
+
+
+@contextlib.contextmanager
+def _seeded_globals(seed: int) -> Iterator[None]:
+    """Make the global generators, which a user's policy may draw from, follow the seed."""
+    with contextlib.ExitStack() as restore:
+        restore.callback(random.setstate, random.getstate())
+        restore.callback(np.random.set_state, np.random.get_state())
+        random.seed(seed)
+        np.random.seed(divmod(seed, 2**32))
+        if (torch := sys.modules.get("torch")) is not None:
+            restore.callback(torch.set_rng_state, torch.get_rng_state())
+            torch.default_generator.manual_seed(seed)
+        yield
+
+
+def describe_error(error: BaseException) -> str:
+    """An exception on one line, with the last place in the user's code that it passed."""
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        ours = str(frame.f_globals.get("__name__")).startswith(_OUR_MODULES)
+        if not ours and not (place and "site-packages" in frame.f_code.co_filename):
+            place = f" ({frame.f_code.co_filename}, line {line})"
+    text = f"{type(error).__name__}: {error!s:.500}{place}"
+    return " ".join(text.encode(errors="replace").decode().split())
+
+
+def is_refusal(error: str | None) -> bool:
+    """Whether a run failed for bad input, such as an invalid action."""
+    return (error or "").startswith(f"{InputError.__name__}: ")

@@ -1,0 +1,64 @@
+"""``evaluate``: policies and seeds in, a table of runs out."""
+
+import warnings
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ccopi_env.options import options
+from evaluation.cases import new_cases
+from evaluation.notation import PAPER_SEEDS, read_seeds, write_seeds
+from evaluation.results import Folder
+from evaluation.runner import check_run_count, run_cases
+from policies.registry import PAPER_METHODS
+
+
+def evaluate(
+    policies: Any = PAPER_METHODS,
+    seeds: Iterable[int] | str | int = PAPER_SEEDS,
+    *,
+    jobs: int | None = None,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    scheduler: str | None = None,
+    progress: bool = False,
+    **world: Any,
+) -> pd.DataFrame:
+    """Fly every policy on every seed, and return one row a run.
+
+    A run that raises keeps its row, with empty metrics and the cause under ``error``.
+
+    Args:
+        policies: A list, or a dict from labels. An entry is anything that ``policies.make``
+            takes, a pair of that and its parameters, or a text such as "cc-opi[lambda=5]".
+        seeds: Numbers, or a text such as "42-71".
+        jobs: The most processes to use; all cores if left out. It has no effect on the rows.
+        out: A results folder. Rows are stored as they come, and the same call resumes.
+        overwrite: Replace what the folder holds.
+        scheduler: The address of a Dask scheduler to fly on.
+        progress: Show a progress bar in a terminal.
+        world: The options of ``ccopi_env.parallel_env``.
+    """
+    cases = new_cases(policies, options(**world), read_seeds(seeds))
+    check_run_count(len(cases) * len(cases[0].seeds), "seeds")
+    folder = None if out is None else Folder(Path(out), cases, overwrite)
+    runs = run_cases(cases, jobs, folder, scheduler, progress).drop(columns="case")
+    for failure in failures(runs):
+        warnings.warn(failure, RuntimeWarning, stacklevel=2)
+    return runs
+
+
+def failures(runs: pd.DataFrame) -> list[str]:
+    """A line for each policy with failed runs: their seeds, and the first cause."""
+    lines = []
+    for label, failed in runs[runs["error"].notna()].groupby("policy", sort=False):
+        seeds, first = write_seeds(failed["seed"].unique().tolist()), failed.iloc[0]
+        lines.append(
+            f"{label} failed in {len(failed):,} of {(runs['policy'] == label).sum():,} runs "
+            f"(seeds {seeds if len(seeds) < 60 else seeds[:60].rpartition(',')[0] + ',...'}). "
+            f"On seed {first['seed']}: {first['error']}"
+        )
+    return lines

@@ -1,0 +1,114 @@
+"""The metrics as tables show them: names, units, digits, and those derived from others."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ccopi_env.errors import InputError, suggest
+from evaluation.cases import METRICS
+from evaluation.statistics import Estimate, mean_interval, pooled_rate
+
+
+class Measure(NamedTuple):
+    """How a metric is shown. Differences of a rate are in percentage points."""
+
+    title: str
+    digits: int = 1
+    rate: bool = False
+
+
+MEASURES = {name: Measure(name.replace("_", " ")) for name in METRICS} | {
+    "tcr": Measure("TCR", 3, True),
+    "weighted_tcr": Measure("weighted TCR", 3, True),
+    "base_tcr": Measure("base TCR", 3, True),
+    "injected_rate": Measure("injected rate", 3, True),
+    "rescue_rate": Measure("rescue rate", 3, True),
+    "gap": Measure("gap to optimum", 3, True),
+    "makespan_s": Measure("makespan s", 0),
+    "distance_km": Measure("flown km"),
+    "wasted_km": Measure("wasted km"),
+    "reassignments": Measure("transfers"),
+    "messages_per_task": Measure("msg/task"),
+    "deliveries_per_task": Measure("deliveries/task"),
+    "sent_bytes_per_task": Measure("sent B/task", 0),
+    "received_bytes_per_task": Measure("received B/task", 0),
+    "bytes_per_message": Measure("B/message", 0),
+    "failed_uavs": Measure("failed UAVs", 2),
+    "dry_uavs": Measure("dry UAVs", 2),
+    "initial_degree": Measure("initial degree", 2),
+    "mean_degree": Measure("mean degree", 2),
+    "mean_components": Measure("components", 2),
+    "largest_component_share": Measure("largest component", 2),
+    "median_contact_s": Measure("median contact s", 0),
+    "hit_round_cap": Measure("hit round cap", 2),
+    "proven_optimal": Measure("proven optimal", 2),
+}
+
+
+def checked_metrics(names: list[str], where: str) -> list[str]:
+    """Refuse a name that is not a metric."""
+    for name in names:
+        if name not in MEASURES:
+            raise InputError(f"{where}: unknown metric '{name}'. {suggest(name, MEASURES)}")
+    return names
+
+
+def with_derived(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs of one world, with the metrics that follow from others.
+
+    ``gap`` is the weighted TCR that the optimum's upper bound allows, less the run's own.
+    """
+    bounded = runs[runs["upper_bound"].notna()]
+    weight = bounded["completed_weight"] / bounded["weighted_tcr"]  # all that can be reached
+    ceiling = (bounded["upper_bound"] / weight).mask(bounded["upper_bound"] == 0, 0.0)
+    best = runs["seed"].map(ceiling.groupby(bounded["seed"]).min())
+    return runs.assign(
+        gap=(best - runs["weighted_tcr"]).round(12),
+        injected_rate=runs["injected_completed"] / runs["injected_reachable"].replace(0, np.nan),
+        bytes_per_message=runs["sent_bytes"] / runs["messages"].replace(0, np.nan),
+    )
+
+
+def unproven_seeds(runs: pd.DataFrame) -> int:
+    """On how many seeds of one world the gap is to a bound, and not to a proven optimum."""
+    bounded = runs[runs["upper_bound"].notna()]
+    return int((~bounded["proven_optimal"].fillna(False).groupby(bounded["seed"]).any()).sum())
+
+
+def level(runs: pd.DataFrame, metric: str) -> Estimate:
+    """A metric over the runs of one case. A run has few injected tasks, so those are pooled."""
+    if metric == "injected_rate":
+        return pooled_rate(runs["injected_completed"], runs["injected_reachable"], runs["seed"])
+    return mean_interval(runs[metric])
+
+
+def difference(runs: pd.DataFrame, others: pd.DataFrame, metric: str) -> Estimate:
+    """The mean difference between runs that pair up row by row."""
+    return pooled_rate(column(runs, metric) - column(others, metric), 1.0, runs["seed"])
+
+
+def column(runs: pd.DataFrame, metric: str) -> np.ndarray:
+    """A metric as floats, NaN where it is empty."""
+    values: np.ndarray = runs[metric].to_numpy(float, na_value=np.nan)
+    return values
+
+
+def show_level(estimate: Estimate, metric: str) -> str:
+    """A mean ± half its interval. Where the runs do not vary there is no interval to show."""
+    if math.isnan(estimate.value):
+        return ""
+    digits, reach = MEASURES[metric].digits, (estimate.high - estimate.low) / 2
+    text = f"{estimate.value:z.{digits}f}"
+    return f"{text} ±{reach:.{digits}f}" if reach > 1e-12 else text
+
+
+def show_difference(estimate: Estimate, metric: str) -> str:
+    """A difference and its interval, in percentage points for a rate."""
+    if math.isnan(estimate.value):
+        return ""
+    measure = MEASURES[metric]
+    scale, digits = (100, 1) if measure.rate else (1, measure.digits)
+    value, low, high = (f"{number * scale:+z.{digits}f}" for number in estimate[:3])
+    return f"{value} [{low}, {high}]" if estimate.high - estimate.low > 1e-12 else value

@@ -1,0 +1,106 @@
+"""Means, paired differences and pooled rates, each with a 95% interval (Section VI-A).
+
+The seed is the unit that is resampled, so runs that share a seed stay together.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, stdtrit
+
+from ccopi_env.errors import InputError, suggest
+
+RESAMPLES = 10_000
+MAX_RESAMPLED_SEEDS = 1_000  # With more, the bootstrap gives the t interval, only slower.
+_UPPER_TAIL = 0.975
+
+
+class Estimate(NamedTuple):
+    """A value with its 95% interval. What the data cannot give is NaN."""
+
+    value: float
+    low: float
+    high: float
+    standard_error: float
+    count: int  # type: ignore[assignment]  # runs, or pairs of runs, that had a value
+    left_out: int  # those that had none
+
+
+def t_quantile(count: int) -> float:
+    """How many standard errors a 95% interval of so many values reaches to each side."""
+    return float(stdtrit(count - 1, _UPPER_TAIL))
+
+
+def mean_interval(values: Any) -> Estimate:
+    """The mean of the values that are not missing, with its t interval."""
+    given = pd.Series(values).to_numpy(float, na_value=np.nan)
+    known = given[~np.isnan(given)]
+    count, left_out = len(known), len(given) - len(known)
+    if count < 2:
+        return _bare(float(known[0]) if count else math.nan, count, left_out)
+    mean = float(known.mean())
+    error = float(known.std(ddof=1)) / math.sqrt(count) if np.ptp(known) else 0.0
+    reach = t_quantile(count) * error
+    return Estimate(mean, mean - reach, mean + reach, error, count, left_out)
+
+
+def paired_difference(
+    runs: pd.DataFrame, policy: str, baseline: str, metric: str = "tcr"
+) -> Estimate:
+    """The mean of ``policy`` minus ``baseline`` on the same seeds, with a bootstrap interval.
+
+    ``runs`` is what ``evaluate`` returns. Several such frames, one for each size for instance,
+    may be joined: the n-th runs of a seed then pair up, and seeds are resampled whole.
+    """
+    if metric not in runs:
+        raise InputError(f"Unknown metric '{metric}'. {suggest(metric, runs.columns)}")
+    sides = []
+    for label in (policy, baseline):
+        if not len(own := runs[runs["policy"] == label]):
+            raise InputError(f"No run is of '{label}'. {suggest(label, runs['policy'].unique())}")
+        sides.append(own.set_index(["seed", own.groupby("seed").cumcount()])[metric].astype(float))
+    differences = sides[0] - sides[1]
+    return pooled_rate(differences, 1.0, differences.index.get_level_values(0))
+
+
+def pooled_rate(parts: Any, wholes: Any, seeds: Any) -> Estimate:
+    """The sum of the parts over the sum of the wholes, by a seed-cluster percentile bootstrap.
+
+    With wholes of 1 this is a mean. The percentiles are moved out by the ratio of Student's t to
+    the normal (Hesterberg's expanded interval); the plain ones cover only 93-94% at 30 seeds.
+    """
+    parts, wholes = np.broadcast_arrays(np.asarray(parts, float), np.asarray(wholes, float))
+    known = ~np.isnan(parts + wholes)
+    count, left_out = int(known.sum()), int((~known).sum())
+    cluster = np.unique(np.asarray(seeds)[known], return_inverse=True)[1]
+    part, whole = np.bincount(cluster, parts[known]), np.bincount(cluster, wholes[known])
+    clusters = len(part)
+    if not whole.sum():
+        return _bare(math.nan, count, left_out)
+    rate = float(part.sum() / whole.sum())
+    if np.count_nonzero(whole) < 2:
+        return _bare(rate, count, left_out)
+    error = float((part - rate * whole).std(ddof=1) / whole.mean()) / math.sqrt(clusters)
+    if clusters > MAX_RESAMPLED_SEEDS:
+        reach = t_quantile(clusters) * error
+        return Estimate(rate, rate - reach, rate + reach, error, count, left_out)
+    drawn_part, drawn_whole = (_resamples(clusters) @ np.column_stack([part, whole])).T
+    rates = drawn_part[drawn_whole != 0] / drawn_whole[drawn_whole != 0]
+    tail = ndtr(-t_quantile(clusters) * math.sqrt(clusters / (clusters - 1)))
+    low, high = np.quantile(rates, [tail, 1 - tail]).tolist()
+    return Estimate(rate, low, high, error, count, left_out)
+
+
+@functools.lru_cache(maxsize=2)
+def _resamples(clusters: int) -> np.ndarray:
+    """How often each seed is drawn, (RESAMPLES, clusters). It is fixed, so intervals repeat."""
+    draws = np.random.default_rng(0).integers(clusters, size=(RESAMPLES, clusters))
+    draws += clusters * np.arange(RESAMPLES)[:, None]
+    return np.bincount(draws.ravel(), minlength=draws.size).reshape(draws.shape).astype(float)
+
+
+def _bare(value: float, count: int, left_out: int) -> Estimate:
+    return Estimate(value, math.nan, math.nan, math.nan, count, left_out)
