@@ -1,0 +1,158 @@
+"""The most profit that can follow a stop, by dynamic programming over ticks of time.
+
+It errs only upwards: times are rounded down, batteries never empty, and a walk may come back to a
+task, though not straight away.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ccopi_env.bundles import bundle
+from ccopi_env.jit import inlined_kernel, kernel
+from ccopi_env.state import NONE, Table, record
+from ccopi_env.travel import SHORTEST_STOP_S, WORLD_TOLERANCE_S, Stop
+from policies.optimum.group import Group, flight_s, hoped_stop, launch_stop, ways_to_go
+
+_TICKS_A_HOP = 12
+_MOST_CELLS = 2_000_000
+_MOST_STEPS = 20_000_000  # for all UAVs at one set of prices
+_MOST_TASKS = 2_000
+
+# The best profit to follow, the task that it begins with, and the best that begins with another.
+CELL = record(best=float, first=int, second_best=float, second=int)
+WINDOW = record(opens=int, closes=int)
+SCALE = record(tick_s=float, shared=bool, filled_for=int)
+
+
+@bundle
+class Outlook(NamedTuple):
+    """The table for one speed and time of failure, or if ``shared`` for the best of each."""
+
+    scale: Table  # (1,) SCALE
+    cells: Table  # (ticks, m) CELL, by the start of a task's service
+    hops: Table  # (m, m) ticks from the start of one service to the next
+    windows: Table  # (m,) WINDOW
+
+
+def new_outlook(group: Group) -> Outlook | None:
+    """An empty table, or None if the group is too large or its hops too short for one."""
+    tasks = len(group.tasks)
+    if tasks > _MOST_TASKS:
+        return None
+    hops_s = np.zeros(tasks)
+    _measure_shortest_hops(group, int(group.uavs["speed_mps"].argmax()), hops_s)
+    span_s = group.briefing.places[tasks - 1].deadline_s + 1
+    most_ticks = min(_MOST_STEPS / tasks**2, _MOST_CELLS / tasks)
+    # A tick must be shorter than any hop, or a walk could go round for ever within it.
+    longest_s = min(0.999 * hops_s.min(), span_s)
+    if span_s / longest_s > most_ticks:
+        return None
+    tick_s = min(max(float(np.median(hops_s)) / _TICKS_A_HOP, span_s / most_ticks), longest_s)
+    ticks = int(span_s / tick_s) + 1
+    kinds = len(set(zip(group.uavs["speed_mps"], group.last_frame, strict=True)))
+    scale = np.array([(tick_s, kinds * ticks > most_ticks, NONE)], SCALE)
+    cells, hops = np.zeros((ticks, tasks), CELL), np.zeros((tasks, tasks), np.int32)
+    return Outlook(scale, cells, hops, np.zeros(tasks, WINDOW))
+
+
+@inlined_kernel
+def _stay_s(group: Group, task: int) -> float:
+    return max(group.briefing.places[task].service_s, SHORTEST_STOP_S)
+
+
+@kernel
+def _measure_shortest_hops(group: Group, u: int, hops_s: Table) -> None:
+    for task in range(len(hops_s)):
+        hops_s[task] = math.inf
+        for other in range(len(hops_s)):
+            if other != task:
+                hop_s = _stay_s(group, task) + flight_s(group, u, task, other)
+                hops_s[task] = min(hops_s[task], hop_s)
+
+
+@kernel
+def look_ahead(group: Group, outlook: Outlook, profits: Table, u: int) -> int:
+    """Make the table hold for UAV u, and return the steps taken.
+
+    After a change of profits, set ``filled_for`` to NONE first.
+    """
+    scale = outlook.scale[0]
+    known, last_frame = scale.filled_for, group.last_frame[u]
+    if known != NONE:
+        same_speed = group.uavs[known].speed_mps == group.uavs[u].speed_mps
+        if scale.shared or (same_speed and group.last_frame[known] == last_frame):
+            return 0
+    scale.filled_for = u
+    for other in range(len(group.uavs) if scale.shared else 0):
+        last_frame = max(last_frame, group.last_frame[other])
+        u = other if group.uavs[other].speed_mps > group.uavs[u].speed_mps else u
+    _round_down(group, outlook, u, last_frame)
+    return _fill(outlook, profits)
+
+
+@kernel
+def _round_down(group: Group, outlook: Outlook, u: int, last_frame: float) -> None:
+    tick_s, ticks = outlook.scale[0].tick_s, len(outlook.cells)
+    for task in range(len(group.tasks)):
+        place, window = group.briefing.places[task], outlook.windows[task]
+        latest_s = min(place.deadline_s, last_frame - _stay_s(group, task)) + 2 * WORLD_TOLERANCE_S
+        window.opens = int(max(place.opens_s, place.release_s) / tick_s)
+        window.closes = math.floor(latest_s / tick_s)
+        for other in range(len(group.tasks)):
+            hop_s = _stay_s(group, task) + flight_s(group, u, task, other)
+            outlook.hops[task, other] = ticks if other == task else int(min(hop_s / tick_s, ticks))
+
+
+@kernel
+def _fill(outlook: Outlook, profits: Table) -> int:
+    cells, windows, steps = outlook.cells, outlook.windows, 0
+    for tick in range(len(cells) - 1, -1, -1):
+        due = 0
+        while due < len(profits) and windows[due].closes < tick:
+            due += 1
+        for task in range(due, len(profits)):
+            if not windows[task].opens <= tick <= windows[task].closes:
+                continue
+            best, first, second_best, second = 0.0, NONE, 0.0, NONE
+            for other in range(due, len(profits)):
+                then = max(tick + outlook.hops[task, other], windows[other].opens)
+                if then <= windows[other].closes and profits[other] > 0:
+                    ahead = cells[then, other]
+                    profit = ahead.second_best if ahead.first == task else ahead.best
+                    profit += profits[other]
+                    if profit > best:
+                        best, first, second_best, second = profit, other, best, first
+                    elif profit > second_best:
+                        second_best, second = profit, other
+            cell, steps = cells[tick, task], steps + len(profits) - due
+            cell.best, cell.first, cell.second_best, cell.second = best, first, second_best, second
+    return steps // 4  # These are quicker than the steps of a route.
+
+
+@inlined_kernel
+def profit_ahead(outlook: Outlook, stop: Stop, came_from: int) -> float:
+    """No route gains more than this after a stop."""
+    cell = outlook.cells[int(stop.start_s / outlook.scale[0].tick_s), stop.place]
+    return cell.second_best if cell.first == came_from else cell.best
+
+
+@kernel
+def best_walk(group: Group, outlook: Outlook, profits: Table, u: int, visits: Table) -> float:
+    """The profit of UAV u's best walk, whose stops are added to ``visits``."""
+    best, task, tick = 0.0, NONE, 0
+    for first in range(len(profits)):
+        for recharges in range(ways_to_go(group, u)):
+            stop = hoped_stop(group, u, launch_stop(group, u), first, recharges)
+            if stop.start_s < math.inf and profits[first] > 0:
+                profit = profits[first] + profit_ahead(outlook, stop, len(profits))
+                if profit > best:
+                    best, task, tick = profit, first, int(stop.start_s / outlook.scale[0].tick_s)
+    came_from = len(profits)
+    while task != NONE:
+        visits[task] += 1
+        cell = outlook.cells[tick, task]
+        came_from, task = task, cell.second if cell.first == came_from else cell.first
+        tick = max(tick + outlook.hops[came_from, task], outlook.windows[task].opens)
+    return best

@@ -1,0 +1,88 @@
+"""Closing the gap between a group's best plan and its bound, in rounds of growing work."""
+
+import math
+
+import numpy as np
+
+from ccopi_env.state import Table
+from policies.optimum.annealing import anneal
+from policies.optimum.clock import Clock
+from policies.optimum.group import Group, weights_of
+from policies.optimum.outlook import new_outlook
+from policies.optimum.packing import pack, without_subsets
+from policies.optimum.plan import plan_of, weight_of
+from policies.optimum.pricing import Market
+
+_STEPS_A_STOP = 200  # of the routes listed for HiGHS
+_STEPS_A_ROUTE = 10_000  # that HiGHS is given
+_STEPS_A_NODE = 500_000  # of its search
+_MOST_STOPS = 2_000_000
+
+
+class Solver:
+    """One group's best plan so far, and the least bound on the weight of any."""
+
+    def __init__(self, group: Group) -> None:
+        self.group = group
+        self.plan = plan_of(group, [[] for _ in group.uavs])
+        self._weights = weights_of(group)
+        self._unit = _common_unit(self._weights)
+        self._bound = math.fsum(self._weights)
+        self._packed = False  # whether the bound is the best that hoped-for routes can give
+        outlook = new_outlook(group)
+        self._market = None if outlook is None else Market(group, outlook)
+
+    @property
+    def weight(self) -> float:
+        """What the plan completes."""
+        return weight_of(self.group, self.plan)
+
+    @property
+    def gap(self) -> float:
+        """How much more another plan might complete."""
+        gap = self._bound - self.weight
+        if self._unit:
+            return max(math.floor(gap / self._unit + 1e-3), 0) * self._unit
+        return max(gap, 0.0)
+
+    def work(self, steps: int, clock: Clock) -> None:
+        """Spend about so many steps each on the plan, on the prices and on packing routes."""
+        bases = len(self.group.briefing.places) - self.group.briefing.rules[0].tasks
+        steps //= 1 + int(bases) // 2
+        anneal(self.group, self.plan, self.weight + self.gap, steps, clock)
+        if self._market is None or self._packed:
+            return
+        for exact in (False, True):
+            if self.gap and not clock.is_up():
+                self._market.haggle(self.weight, self._next_weight(), exact, steps, clock)
+                self._bound = min(self._bound, self._market.bound)
+        if self.gap and not clock.is_up():
+            self._pack(self._market, steps, clock)
+
+    def _next_weight(self) -> float:
+        """A better plan has at least this weight."""
+        return self.weight + self._unit * (1 - 2e-3)
+
+    def _pack(self, market: Market, steps: int, clock: Clock) -> None:
+        """List every route that a better plan could use, and have HiGHS choose among them."""
+        room = min(steps // _STEPS_A_STOP, _MOST_STOPS)
+        listed = market.routes_for(self._next_weight(), steps, room)
+        if listed is None:
+            return
+        choices = [without_subsets(routes) for routes in listed]
+        if sum(map(len, choices)) > steps // _STEPS_A_ROUTE:
+            return
+        packing = pack(self._weights, choices, 1 + steps // _STEPS_A_NODE, clock)
+        plan = plan_of(self.group, packing.routes)
+        if weight_of(self.group, plan) > self.weight:
+            self.plan = plan
+        self._bound = min(self._bound, max(packing.bound, self.weight))
+        self._packed = packing.proven
+
+
+def _common_unit(weights: Table) -> float:
+    """The largest number of thousandths that divides every weight, or 0 if there is none."""
+    thousandths = np.rint(weights * 1000)
+    if np.any(np.abs(thousandths - weights * 1000) > 1e-9):
+        return 0.0
+    return int(np.gcd.reduce(thousandths.astype(np.int64))) / 1000
