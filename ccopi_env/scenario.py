@@ -2,11 +2,12 @@
 
 import json
 import math
+import unicodedata
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, FailFast, Field, model_validator
 
 from ccopi_env import limits
 from ccopi_env.errors import Checked, InputError, checked
@@ -44,8 +45,8 @@ Radius = Annotated[
 
 
 def type_key(name: str) -> str:
-    """Supply types match whatever their case and spacing."""
-    return " ".join(name.split()).casefold()
+    """Supply types match whatever their case, spacing and Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
 
 
 class Point(Checked):
@@ -123,8 +124,8 @@ class Origin(Checked):
     """Where the field lies on Earth: its corner (0, 0) is at (x, y) metres in ``crs``."""
 
     crs: str
-    x: float
-    y: float
+    x: Annotated[float, Number]
+    y: Annotated[float, Number]
 
 
 class Scenario(Checked):
@@ -132,10 +133,10 @@ class Scenario(Checked):
 
     format: Literal[1] = 1
     name: str = ""
-    notes: tuple[str, ...] = ()
+    notes: Annotated[tuple[str, ...], FailFast()] = ()
     field: tuple[Length, Length]
-    uavs: tuple[Uav, ...]
-    tasks: tuple[Task, ...]
+    uavs: Annotated[tuple[Uav, ...], FailFast()]
+    tasks: Annotated[tuple[Task, ...], FailFast()]
     obstacles: tuple[Obstacle, ...] = ()
     bases: tuple[Point, ...] = ()
     radio: Radio = Radio()
@@ -174,10 +175,11 @@ class Scenario(Checked):
 
     def check_clear_of(self, blocking_only: bool) -> None:
         """Refuse a task, launch point or base inside an obstacle that blocks flight."""
+        points = self._labelled_points()
         for n, obstacle in enumerate(self.obstacles):
             if blocking_only and not obstacle.blocking:
                 continue
-            for label, point in self._labelled_points():
+            for label, point in points:
                 if math.hypot(point.x - obstacle.x, point.y - obstacle.y) < obstacle.radius:
                     raise InputError(
                         f"{label} lies inside obstacles[{n}], which blocks flight. "

@@ -10,6 +10,8 @@ from typing import Any
 from ccopi_env.errors import InputError
 from ccopi_env.limits import MAX_FILE_BYTES, MAX_NESTING
 
+MAX_JSON_VALUES = 1_000_000
+
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -54,11 +56,21 @@ def read_text(path: Path) -> str:
         raise InputError(
             f"{path}, line {line}: the encoding is not Unicode. Save the file as UTF-8."
         ) from None
+    return plain_text(text)
+
+
+def plain_text(text: str) -> str:
+    """Decoded text without its start and end marks, and with plain line ends."""
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_json(path: Path) -> Any:
-    """The value in a JSON file. A repeated key is refused, since one of the two would be lost."""
+    """The value in a JSON file."""
+    return parse_json(read_text(path), path)
+
+
+def parse_json(text: str, path: Path) -> Any:
+    """The value in a file's text. A repeated key is refused, since one of the two would be lost."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         values = dict(pairs)
@@ -70,7 +82,9 @@ def read_json(path: Path) -> Any:
                 seen.add(key)
         return values
 
-    text = read_text(path)
+    # Counted in the text, since parsing this many would take seconds.
+    if text.count("{") + text.count("[") + text.count(",") > MAX_JSON_VALUES:
+        raise InputError(f"{path}: more values than the limit of {MAX_JSON_VALUES:,}. Use fewer.")
     try:
         value = json.loads(text, object_pairs_hook=without_repeats)
     except RecursionError:
@@ -128,6 +142,8 @@ def _json_hint(text: str, position: int) -> str:
         return " The file is empty."
     if re.match(r"//|/\*|#", rest):
         return " JSON has no comments: remove them."
+    if rest.startswith("```"):
+        return " Remove the lines of backticks round it."
     if re.match(r",?\s*[\]}]", rest):
         return " Remove the comma before the closing bracket."
     if re.match("['\u2018\u2019\u201c\u201d]", rest):

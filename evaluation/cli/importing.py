@@ -1,54 +1,117 @@
 """``ccopi import``: make a scenario from point files."""
 
+import io
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+Text = str | None
+Repeated = list[str] | None
+_FILL = "[TYPE=]VALUE"
+
+
 def command(
-    tasks: Annotated[Path, typer.Option(metavar="FILE", help="The task points.")],
-    out: Annotated[Path, typer.Option("-o", "--out", metavar="FILE", help="The scenario.")],
-    fleet: Annotated[Path, typer.Option(metavar="FILE", help="The launch points.")],
-    seed: Annotated[int, typer.Option(metavar="S", help="Seed of what is drawn.")] = 0,
+    tasks: Annotated[Path, _option("FILE", "The tasks: CSV, TSV, .xlsx or GeoJSON.")],
+    out: Annotated[Path, _option("FILE", "The scenario to write.", "-o", "--out")],
+    fleet: Annotated[Path | None, _option("FILE", "UAVs or their launch sites (drawn).")] = None,
+    bases: Annotated[Path | None, _option("FILE", "Places to recharge.")] = None,
+    preview: Annotated[Path | None, _option("FILE", "Also draw a .png, .svg or .pdf.")] = None,
+    name: Annotated[str, _option("TEXT", "The scenario's name.")] = "",
+    column: Annotated[
+        Repeated, _option("ROLE=NAME", "A role's column, as in lat=Y; type= ignores one.")
+    ] = None,
+    unit: Annotated[Repeated, _option("ROLE=UNIT", "A column's unit, as in deadline=min.")] = None,
+    crs: Annotated[
+        Repeated, _option("CODE", "The system of x and y, as in EPSG:32633, or local.")
+    ] = None,
+    start: Annotated[Text, _option("TIME", "When the mission starts, for clock times.")] = None,
+    sheet: Annotated[Repeated, _option("NAME", "The sheet of a workbook.")] = None,
+    encoding: Annotated[Repeated, _option("NAME", "A code page, as in cp932.")] = None,
+    decimal: Annotated[Text, _option("MARK", "point or comma, where 1,200 is unclear.")] = None,
+    within: Annotated[
+        float, _option("KM", "How far a point may be from the middle of the tasks (300).")
+    ] = 300.0,
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="List and leave out rows with a bad position.")
+    ] = False,
+    preset: Annotated[str, _option("P", "Fills in the rest: tight or default (tight).")] = "tight",
+    seed: Annotated[int, _option("S", "The seed of what is drawn (0).")] = 0,
+    types: Annotated[Text, _option("A,B", "Supply types, given out in turn.")] = None,
+    deadline: Annotated[Repeated, _option(_FILL, "As in 20min, or 10min..1h to draw.")] = None,
+    service: Annotated[Repeated, _option(_FILL, "Service time, as in food=5min.")] = None,
+    speed: Annotated[Repeated, _option(_FILL, "As in 20 (m/s) or 72km/h.")] = None,
+    capacity: Annotated[Repeated, _option(_FILL, "Most tasks that a UAV plans at once.")] = None,
+    battery: Annotated[Repeated, _option(_FILL, "Flight time on a charge (no limit).")] = None,
+    uavs: Annotated[int | None, _option("N", "UAVs to draw without --fleet (10).")] = None,
+    per_site: Annotated[int | None, _option("N", "UAVs at each point of --fleet (1).")] = None,
+    launch_area: Annotated[
+        Text, _option("W,S,E,N", "The launch area that UAVs are told, or 'fleet' for their box.")
+    ] = None,
 ) -> None:
-    """Make a scenario from CSV files with 'latitude' and 'longitude' columns."""
-    import csv
-    import io
+    """Make a scenario from point files, and say what was understood and filled in.
 
-    import numpy as np
-    from pyproj import Proj
+    To aim an option at one file, write --column fleet.lat=Y, --unit tasks.x=km, --sheet
+    fleet=Drones, --crs tasks=EPSG:32633 or --encoding bases=cp932.
+    """
+    from ccopi_env.textfiles import write_atomically
+    from evaluation.importing.build import build_scenario
+    from evaluation.importing.request import Request
 
-    from ccopi_env.options import PRESETS, SUPPLIES
-    from ccopi_env.scenario import Scenario
-    from ccopi_env.textfiles import read_text
+    request = Request(
+        tasks=tasks,
+        fleet=fleet,
+        bases=bases,
+        name=name,
+        column=column or (),
+        unit=unit or (),
+        crs=crs or (),
+        start=start,
+        sheet=sheet or (),
+        encoding=encoding or (),
+        decimal=decimal,
+        within_km=within,
+        skip_bad_rows=skip_bad_rows,
+        preset=preset,
+        seed=seed,
+        types=types,
+        deadline=deadline or (),
+        service=service or (),
+        speed=speed or (),
+        capacity=capacity or (),
+        battery=battery or (),
+        uavs=uavs,
+        per_site=per_site,
+        launch_area=launch_area,
+    )
+    _check_outputs([out, preview] if preview else [out], list(request.files.values()))
+    scenario, account = build_scenario(request)
+    if preview:
+        from evaluation.importing.preview import preview as draw
 
-    task_rows, uav_rows = (list(csv.DictReader(io.StringIO(read_text(p)))) for p in (tasks, fleet))
-    degrees = np.array([(r["longitude"], r["latitude"]) for r in task_rows + uav_rows], float)
-    lon, lat = degrees.mean(axis=0)
-    crs = f"+proj=aeqd +lat_0={lat:.4f} +lon_0={lon:.4f} +datum=WGS84 +units=m"
-    metres = np.column_stack(Proj(crs)(*degrees.T))
-    corner = metres.min(axis=0)
-    metres = (metres - corner).round(2)
-    preset = PRESETS["tight"]
-    deadlines_s = np.random.default_rng(seed).uniform(0, preset.deadline_max_s, len(task_rows))
-    points = [
-        {"x": x, "y": y, "name": row.get("name", "")}
-        for (x, y), row in zip(metres.tolist(), task_rows + uav_rows, strict=True)
-    ]
-    for n, point in enumerate(points[: len(task_rows)]):
-        supply = SUPPLIES[n % 2]
-        point.update(type=supply.name, service=supply.service_s, deadline=deadlines_s[n].round())
-    for n, point in enumerate(points[len(task_rows) :]):
-        supply = SUPPLIES[n % 2]
-        point.update(type=supply.name, speed=supply.speed_mps, capacity=preset.capacity)
-    note = f"Types, times, speeds and capacities are from the preset 'tight', seed {seed}."
-    content = {
-        "notes": [note],
-        "field": np.ceil(metres.max(axis=0)).tolist(),
-        "tasks": points[: len(task_rows)],
-        "uavs": points[len(task_rows) :],
-        "origin": {"crs": crs, "x": corner[0], "y": corner[1]},
-    }
-    Scenario.model_validate(content).save(out)
-    print(f"{out}: {len(task_rows)} tasks, {len(uav_rows)} UAVs. {note}")
+        write_atomically(preview, draw(scenario, preview))
+    scenario.save(out)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
+    print(account)
+    print(f"Wrote {out}{f' and {preview}' if preview else ''}.")
+
+
+def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
+    from ccopi_env.errors import InputError
+
+    taken = [path.resolve() for path in inputs]
+    for path in outputs:
+        if path.resolve() in taken:
+            raise InputError(f"{path}: this import already uses that file. Write to another.")
+        if path.is_dir():
+            raise InputError(f"{path}: a folder. Give the name of a file to write.")
+        if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".geojson"):
+            raise InputError(f"{path}: the name of a point file. Name a scenario NAME.json.")
+        taken.append(path.resolve())

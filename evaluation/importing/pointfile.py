@@ -1,0 +1,216 @@
+"""One file of points: its rows, the roles of its columns, and their values."""
+
+import re
+from contextlib import suppress
+from math import isclose
+
+from ccopi_env import limits
+from ccopi_env.errors import InputError
+from evaluation.importing import times
+from evaluation.importing.columns import POSITION_ROLES, Chooser, Column
+from evaluation.importing.delimited import check_widths
+from evaluation.importing.formats import read_table
+from evaluation.importing.numbers import decimal_marks, is_blank, number
+from evaluation.importing.quantities import QUANTITIES
+from evaluation.importing.request import Account, Request
+from evaluation.importing.table import CellError, Row
+from evaluation.importing.vocabulary import DEGREES, LOADS, TOTALS, UNITS
+from evaluation.importing.words import Cell, clean, listed, name_key, quoted
+
+_MOST_ROWS = {"tasks": limits.MAX_TASKS, "fleet": limits.MAX_UAVS, "bases": limits.MAX_BASES}
+_LIKELY_CAPACITY = 100  # a larger one more likely counts people or kilograms than planned tasks
+_REMARK = re.compile(r"# |[*※]|```|(source|notes?|出典|注)\s*[:：]", re.IGNORECASE)  # noqa: RUF001
+
+
+class PointFile:
+    """A table whose columns have roles. It tells the account what it understood."""
+
+    def __init__(self, request: Request, kind: str, account: Account, prefer_metres: bool) -> None:
+        self.kind, self.request, self.account = kind, request, account
+        self.path = request.files[kind]
+        self.chooser = Chooser(request, kind)
+        self.table = table = read_table(request, kind, self.chooser.score)
+        self.source, self.rows = table.source, table.rows
+        self.facts = [f"Format: {table.facts[0]}", *table.facts[1:]]
+        account.read[f"{kind.capitalize()}: {self.path}"] = self.facts
+        account.warnings += table.warnings
+        self.columns = self.chooser.choose(table, prefer_metres)
+        if not table.has_geometry:
+            self._leave_out_furniture()
+        if table.separator:
+            check_widths(table)
+        if not self.rows:
+            raise InputError(f"{self.source}: there are no points in it. Add a row for each.")
+        if len(self.rows) > _MOST_ROWS[kind]:
+            raise InputError(
+                f"{self.source}: {len(self.rows):,} rows are past the limit of "
+                f"{_MOST_ROWS[kind]:,} for the {kind}. Use fewer."
+            )
+        self._leave_out_look_alikes()
+        self._describe_columns()
+
+    def cells(self, role: str) -> list[Cell]:
+        """The cells of a role, all empty if the file has no such column."""
+        column = self.columns.get(role)
+        return [row.cell(column.place) if column else "" for row in self.rows]
+
+    def texts(self, role: str) -> list[str]:
+        """The cells of a role as text."""
+        return [clean(cell) for cell in self.cells(role)]
+
+    def fault(self, row: Row, role: str, cause: object) -> InputError:
+        """The error for one cell."""
+        column = self.columns[role]
+        return InputError(
+            f"{self.source}, {row.label}, column {quoted(column.header)}: "
+            f"{quoted(row.cell(column.place))} {cause}"
+        )
+
+    def decimal(self, role: str) -> str | None:
+        """The decimal mark for a column's ambiguous numbers, from it or else from the file."""
+        if self.request.decimal:
+            return self.request.decimal
+        if own := decimal_marks(self.cells(role)):
+            return own.pop() if len(own) == 1 else None
+        marks = decimal_marks(c for r in ("x", "y", *QUANTITIES) for c in self.cells(r))
+        angles = {m for c in self.cells("lat") if isinstance(c, str) for m in ".," if m in c}
+        # Coordinates pasted from a map keep their points in a sheet that has decimal commas.
+        marks |= angles - {"."} if self.table.separator == ";" else angles
+        if not marks and self.table.separator in (",", None):
+            has_commas = any("," in cell for cell in self.texts(role))
+            return None if has_commas else "."
+        return marks.pop() if len(marks) == 1 else None
+
+    def values(self, role: str, start: times.Clock | None) -> list[float | None]:
+        """A column in the scenario's units, with None for its empty cells."""
+        if role not in self.columns:
+            return [None] * len(self.rows)
+        column, quantity, decimal = self.columns[role], QUANTITIES[role], self.decimal(role)
+        values: list[float | None] = []
+        for row, cell in zip(self.rows, self.cells(role), strict=True):
+            try:
+                blank = is_blank(cell)
+                values.append(None if blank else quantity.read(cell, decimal, column.unit, start))
+            except CellError as error:
+                unsure = not column.stated and not any(values)
+                remedy = f" To ignore the column, give --column {self.kind}.{role}=" * unsure
+                raise self.fault(row, role, f"{error}{remedy}") from None
+        if quantity.is_time:
+            self._check_times(role, values, start)
+        return values
+
+    def _check_times(
+        self, role: str, values: list[float | None], start: times.Clock | None
+    ) -> None:
+        read = [
+            (row, cell, value)
+            for row, cell, value in zip(self.rows, self.cells(role), values, strict=True)
+            if value is not None
+        ]
+        if not read:
+            return
+        rows, cells, seconds = map(list, zip(*read, strict=True))
+        is_moment = QUANTITIES[role].is_moment
+        if name_key(self.columns[role].unit) not in times.UNITS and (
+            doubt := times.doubt(cells, seconds, may_be_clock=is_moment and not start)
+        ):
+            raise self.fault(rows[0], role, doubt.format(role=role))
+        if start and is_moment:
+            midnight_s = times.DAY_S - start.seconds
+            late = [r.label for r, c, s in read if s >= midnight_s and times.is_time_of_day(c)]
+            if late:
+                self.account.warnings.append(
+                    f"{self.source}: the {role} of {listed(late)} is taken as a clock time on the "
+                    "day after --start. Write a duration as 15 min."
+                )
+
+    def _leave_out_furniture(self) -> None:
+        """Take out the rows that are not points: units, repeated headers, totals and remarks."""
+        places = [c.place for role, c in self.columns.items() if role in POSITION_ROLES]
+        header = [self.table.header[place] for place in places]
+        kept: list[Row] = []
+        skipped = []
+        for row in self.rows:
+            position = [clean(row.cell(place)) for place in places]
+            placed = all(re.search(r"\d", text) for text in position)
+            first = next(filter(None, map(clean, row.cells)), "")
+            if position == header:
+                what = "the header again"
+            elif not placed and _REMARK.match(first):
+                what = f"the remark {quoted(first)}"
+            elif not placed and not kept and self._take_units(row):
+                what = "units"
+            elif name_key(first) in TOTALS and (not placed or _sums(row, kept, places[0])):
+                what = "totals"
+            else:
+                kept.append(row)
+                continue
+            skipped.append(f"{row.label} ({what})")
+        self.rows[:] = kept
+        if skipped:
+            self.facts.append(f"Skipped: {listed(skipped, 20)}")
+
+    def _take_units(self, row: Row) -> bool:
+        """If a row holds only units, give them to the columns that have none."""
+        units = {role: clean(row.cell(column.place)) for role, column in self.columns.items()}
+        keys = {role: name_key(unit) for role, unit in units.items()}
+        named = any(units[role] for role in units if role in POSITION_ROLES)
+        if not named or any(key and key not in UNITS | {"n", "e"} for key in keys.values()):
+            return False
+        for role, column in self.columns.items():
+            if keys[role] and not column.unit:
+                self.columns[role] = column._replace(unit=units[role])
+        return True
+
+    def _leave_out_look_alikes(self) -> None:
+        """Take out the columns that are empty, or that have one of our names for another thing."""
+        for role, column in list(self.columns.items()):
+            if role not in POSITION_ROLES and all(map(is_blank, self.cells(role))):
+                del self.columns[role]
+                self.facts.append(f"Empty: the column {quoted(column.header)}")
+            elif role in ("capacity", "weight") and not column.stated and self._is_a_load(role):
+                del self.columns[role]
+                meant = "the tasks that a UAV may plan" if role == "capacity" else "importance"
+                self.chooser.settled.add(role)
+                self.account.warnings.append(
+                    f"{self.source}: the column {quoted(column.header)} is not used, since it "
+                    f"seems to hold a load or a number of people, and a scenario's {role} is "
+                    f"{meant}. To use it, give --column {self.kind}.{role}={quoted(column.header)}."
+                )
+
+    def _is_a_load(self, role: str) -> bool:
+        if name_key(self.columns[role].unit) in LOADS:
+            return True
+        for cell in self.cells(role):
+            with suppress(CellError):
+                if role == "capacity" and number(cell, ".") > _LIKELY_CAPACITY:
+                    return True
+        return False
+
+    def _describe_columns(self) -> None:
+        roles = [_describe(role, column) for role, column in self.columns.items()]
+        self.facts.append(f"Columns: {', '.join(roles) or 'none'}")
+        used = {column.place for column in self.columns.values()}
+        unused = [
+            quoted(name) for n, name in enumerate(self.table.header) if name and n not in used
+        ]
+        if unused:
+            self.facts.append(f"Not used: {listed(unused)}")
+        self.account.warnings += self.chooser.near_misses(self.table, self.columns)
+
+
+def _describe(role: str, column: Column) -> str:
+    usual = QUANTITIES[role].unit if role in QUANTITIES else ""
+    unit = column.unit if name_key(column.unit) in UNITS - DEGREES else ""
+    told = f" in {unit}" if unit else f" in {usual} unless a cell says otherwise" if usual else ""
+    return f"{role} = {quoted(column.header)}{told}"
+
+
+def _sums(row: Row, above: list[Row], place: int) -> bool:
+    """Whether a cell is the sum of those above it: a place may well be called Total."""
+    for decimal in ".,":
+        with suppress(CellError):
+            total = sum(number(each.cell(place), decimal) for each in above)
+            if above and isclose(number(row.cell(place), decimal), total, rel_tol=1e-4):
+                return True
+    return False

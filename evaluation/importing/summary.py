@@ -1,0 +1,83 @@
+"""Counts, extents and checks by which a user can tell that an import is right."""
+
+import numpy as np
+
+from ccopi_env.scenario import Scenario
+from evaluation.importing.pointfile import PointFile
+from evaluation.importing.positions import Located
+from evaluation.importing.quantities import QUANTITIES
+from evaluation.importing.request import Account
+from evaluation.importing.supplies import tally
+from evaluation.importing.systems import Field, central_point, place_name
+from evaluation.importing.words import counted
+
+_NOTABLE_DISTORTION = 0.001
+
+
+def extent(width_m: float, height_m: float) -> str:
+    """A rectangle's size, east by north."""
+    if max(width_m, height_m) < 1000:
+        return f"{width_m:.0f} x {height_m:.0f} m"
+    return f"{width_m / 1000:.1f} x {height_m / 1000:.1f} km"
+
+
+def describe_points(file: PointFile, located: Located) -> None:
+    """Tell how many points a file has, and where."""
+    points, on_earth = located.points, located.on_earth
+    distinct = len(np.unique(points, axis=0))
+    size = extent(*np.ptp(Field.around(points, on_earth).metres(points), axis=0))
+    file.facts.append(
+        f"Points: {len(points):,}{f' ({distinct:,} distinct)' * (distinct < len(points))}, "
+        f"over {size}, around {place_name(central_point(points, on_earth), on_earth)}"
+    )
+
+
+def describe_scenario(account: Account, scenario: Scenario, field: Field) -> None:
+    """Tell what the scenario holds, and warn of what would spoil a comparison on it."""
+    account.result.append(f"Field: {extent(*scenario.field)}")
+    for noun, members in (("task", scenario.tasks), ("UAV", scenario.uavs)):
+        account.result.append(f"{counted(len(members), noun)}: {tally(m.type for m in members)}")
+        spans = []
+        for role, quantity in QUANTITIES.items():
+            values = [getattr(m, role) for m in members if role in m.model_fields_set]
+            if values:
+                ends = dict.fromkeys(f"{end:,.6g}" for end in (min(values), max(values)))
+                spans.append(f"{role} {' to '.join(ends)} {quantity.unit}".strip())
+        account.result.append(f"  {', '.join(spans)}")
+    if scenario.bases:
+        account.result.append(counted(len(scenario.bases), "base"))
+    account.result.append(
+        f"Out of reach: {counted(hopeless := _out_of_reach(scenario), 'task')}, even flown to "
+        "straight from the launch points"
+    )
+    if hopeless * 2 > len(scenario.tasks):
+        account.warnings.append(
+            "Most tasks are out of reach before their deadlines. Check the units of deadlines and "
+            "speeds (--unit), or give later deadlines (--deadline)."
+        )
+    has_batteries = any(uav.battery for uav in scenario.uavs)
+    if scenario.bases and not has_batteries:
+        account.warnings.append("Bases matter only to UAVs with a battery. Give --battery.")
+    if has_batteries and not scenario.bases:
+        account.warnings.append("There are batteries but no --bases, so each run draws its bases.")
+    if scenario.launch_area:
+        west, south, east, north = scenario.launch_area
+        account.result.append(f"Launch area: {extent(east - west, north - south)}")
+        outside = sum(not (west <= u.x <= east and south <= u.y <= north) for u in scenario.uavs)
+        if outside:
+            account.warnings.append(f"Outside the stated launch area: {counted(outside, 'UAV')}.")
+    if field.distortion > _NOTABLE_DISTORTION:
+        account.warnings.append(
+            f"The field is so large that distances are up to {field.distortion:.1%} too long."
+        )
+
+
+def _out_of_reach(scenario: Scenario) -> int:
+    x, y, deadline_s = np.array([(t.x, t.y, t.deadline) for t in scenario.tasks]).T
+    numbers = {uav.type: n for n, uav in enumerate(scenario.uavs)}
+    types = np.array([numbers.get(task.type, -1) for task in scenario.tasks])
+    reached = np.zeros(len(types), bool)
+    for uav in scenario.uavs:
+        in_time = np.hypot(x - uav.x, y - uav.y) <= deadline_s * uav.speed
+        reached |= in_time & (types == numbers[uav.type])
+    return int(np.sum(~reached))
