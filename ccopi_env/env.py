@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
-from gymnasium import spaces
+from gymnasium import logger, spaces
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec
 from pydantic import Field
@@ -18,6 +18,7 @@ from ccopi_env.metrics import Metrics
 from ccopi_env.mission import Mission, checked_seed
 from ccopi_env.observation import observation_length, observe_all, state_length, write_state
 from ccopi_env.options import Options, options
+from ccopi_env.rendering import Viewer
 from ccopi_env.state import Table, World
 
 Observations: TypeAlias = dict[str, dict[str, Table]]
@@ -78,6 +79,9 @@ class SwarmEnv(ParallelEnv):
         self._mission: Mission | None = None
         self._seeds: np.random.Generator | None = None
         self._score = 0.0
+        self._viewer: Viewer | None = None
+        if render_mode is not None:
+            self._viewer = Viewer(render_mode == "human", self.metadata["render_fps"])
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         """A flat Box under ``observation`` and the legal actions under ``action_mask``."""
@@ -116,6 +120,8 @@ class SwarmEnv(ParallelEnv):
         self.agents = self.possible_agents[:]
         rows, masks = self._blank_observations()
         observe_all(self._mission.world, self._knowledge, rows, masks)
+        if self._viewer is not None:
+            self._viewer.follow(self._mission)
         return self._by_agent(rows, masks), {agent: {} for agent in self.agents}
 
     def step(
@@ -129,6 +135,8 @@ class SwarmEnv(ParallelEnv):
         frame, over, tcr, wasted_km, messages = _step(
             world, self._knowledge, self._read_actions(actions), self._orders, rows, masks
         )
+        if self._viewer is not None:
+            self._viewer.follow(self.mission)
         weights = self._arguments
         score = float(tcr - weights.wasted_weight * wasted_km - weights.message_weight * messages)
         reward, self._score = score - self._score, score
@@ -152,6 +160,21 @@ class SwarmEnv(ParallelEnv):
     def metrics(self) -> Metrics:
         """The metrics of the mission so far."""
         return self.mission.metrics()
+
+    def render(self, mode: object = None) -> Table | None:
+        """The map as RGB bytes, or None in "human" mode, where every step updates a window.
+
+        RLlib passes a ``mode``. It is ignored: the env's ``render_mode`` decides.
+        """
+        if self._viewer is None:
+            logger.warn("Nothing is drawn. Make the env with render_mode='rgb_array' or 'human'.")
+            return None
+        return self._viewer.render(self.mission)
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._viewer is not None:
+            self._viewer.close()
 
     def _known(self, agent: str) -> str:
         if agent not in self.possible_agents:
