@@ -109,15 +109,15 @@ def fly(case: Case, seeds: Iterable[int]) -> list[Run]:
                 policy = policy or case.make()
                 metrics = policy.fly(case.options, seed)
             else:
-                with _seeded_globals(seed):
-                    metrics = _fresh(case).fly(case.options, seed)
+                with seeded_globals(seed):
+                    metrics = fresh_policy(case).fly(case.options, seed)
             runs.append(Run(seed, _values_of(metrics)))
         except (Exception, SystemExit) as error:
             runs.append(Run(seed, error=describe_error(error)))
     return runs
 
 
-def _fresh(case: Case) -> Policy:
+def fresh_policy(case: Case) -> Policy:
     """A user's policy as it was given, so that a run does not depend on those before it."""
     policy = case.make()
     if isinstance(policy, AgentPolicy):
@@ -127,7 +127,7 @@ def _fresh(case: Case) -> Policy:
 
 
 @contextlib.contextmanager
-def _seeded_globals(seed: int) -> Iterator[None]:
+def seeded_globals(seed: int) -> Iterator[None]:
     """Make the global generators, which a user's policy may draw from, follow the seed."""
     with contextlib.ExitStack() as restore:
         restore.callback(random.setstate, random.getstate())

@@ -8,7 +8,9 @@ import pandas as pd
 
 from ccopi_env.errors import InputError, suggest
 from evaluation.cases import METRICS
-from evaluation.statistics import Estimate, mean_interval, pooled_rate
+from evaluation.statistics import Estimate, mean_interval, pooled_rate, pooled_rate_difference
+
+_INJECTED = ["injected_completed", "injected_reachable"]
 
 
 class Measure(NamedTuple):
@@ -71,21 +73,30 @@ def with_derived(runs: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def unproven_seeds(runs: pd.DataFrame) -> int:
-    """On how many seeds of one world the gap is to a bound, and not to a proven optimum."""
-    bounded = runs[runs["upper_bound"].notna()]
-    return int((~bounded["proven_optimal"].fillna(False).groupby(bounded["seed"]).any()).sum())
+def unproven(runs: pd.DataFrame) -> int:
+    """How many runs give an upper bound that is not a proven optimum."""
+    return int((runs["upper_bound"].notna() & ~runs["proven_optimal"].fillna(False)).sum())
+
+
+def title(runs: pd.DataFrame, metric: str) -> str:
+    """The heading of a metric in a table of these runs."""
+    return "gap to bound" if metric == "gap" and unproven(runs) else MEASURES[metric].title
 
 
 def level(runs: pd.DataFrame, metric: str) -> Estimate:
-    """A metric over the runs of one case. A run has few injected tasks, so those are pooled."""
+    """A metric over some runs. A run has few injected tasks, so those are pooled."""
     if metric == "injected_rate":
         return pooled_rate(runs["injected_completed"], runs["injected_reachable"], runs["seed"])
+    if not runs["seed"].is_unique:
+        return pooled_rate(column(runs, metric), 1.0, runs["seed"])
     return mean_interval(runs[metric])
 
 
 def difference(runs: pd.DataFrame, others: pd.DataFrame, metric: str) -> Estimate:
     """The mean difference between runs that pair up row by row."""
+    if metric == "injected_rate":
+        ours, theirs = (side[_INJECTED].to_numpy(float) for side in (runs, others))
+        return pooled_rate_difference(ours, theirs, runs["seed"])
     return pooled_rate(column(runs, metric) - column(others, metric), 1.0, runs["seed"])
 
 

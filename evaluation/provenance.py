@@ -44,14 +44,21 @@ def code_digest() -> str:
     return _digest(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files))
 
 
+def caption(case: Case) -> dict[str, str]:
+    """What each of a case's rows says about it."""
+    return {
+        "label": case.label,
+        "information": case.information,
+        "parameters": write_settings(case.parameters),
+        "world": write_settings(describe_world(case.options)),
+    }
+
+
 def describe(case: Case) -> dict[str, Any]:
     """A case as JSON. Two cases with the same description give the same rows."""
     return {
-        "label": case.label,
+        **caption(case),
         "policy": case.policy if isinstance(case.policy, str) else case.make().name,
-        "parameters": write_settings(case.parameters),
-        "information": case.information,
-        "world": describe_world(case.options),
         "seeds": write_seeds(case.seeds),
         "policy_code": _policy_digest(case),
     }

@@ -18,11 +18,12 @@ from ccopi_env.errors import InputError
 from ccopi_env.metrics import Metrics
 from ccopi_env.textfiles import read_json, write_atomically
 from evaluation.cases import METRICS, Case, Run
-from evaluation.provenance import code_digest, describe, versions
+from evaluation.provenance import code_digest, describe, describe_world, versions
 
 FORMAT = 1
 MANIFEST, RUNS, _LOCK = "manifest.json", "runs.csv", ".lock"
-_HEADER = ("policy", "seed", *METRICS, "information", "parameters", "error", "case", "check")
+_CAPTIONS = ("information", "parameters", "world")
+_HEADER = ("policy", "seed", *METRICS, *_CAPTIONS, "error", "case", "check")
 _KINDS = {f.name: (get_args(f.type) or (f.type,))[0] for f in dataclasses.fields(Metrics)}
 _REMEDY = "Choose another folder, or give --overwrite to replace them."
 
@@ -30,21 +31,18 @@ Runs = list[dict[int, Run]]  # for each case, by seed
 
 
 def load_runs(folder: str | PathLike[str]) -> pd.DataFrame:
-    """The runs in a results folder, as ``evaluate`` returns them, with the world of each."""
+    """The runs in a results folder, as ``evaluate`` returns them."""
     cases = _read_manifest(Path(folder))["cases"]
     runs = _read_runs(Path(folder) / RUNS, len(cases))
-    frame = as_frame(cases, [found.values() for found in runs])
-    worlds = [json.dumps(case["world"]) for case in cases]
-    return frame.assign(world=[worlds[case] for case in frame["case"]]).drop(columns="case")
+    return as_frame(cases, [found.values() for found in runs]).drop(columns="case")
 
 
 def as_frame(cases: Sequence[Mapping[str, Any]], runs: Iterable[Iterable[Run]]) -> pd.DataFrame:
     """One row a run. A metric with no value is missing, whatever its type."""
-    rows = [
-        (c["label"], run.seed, *run.values, c["information"], c["parameters"], run.error, index)
-        for index, (c, flown) in enumerate(zip(cases, runs, strict=True))
-        for run in flown
-    ]
+    rows = []
+    for index, (case, flown) in enumerate(zip(cases, runs, strict=True)):
+        label, *texts = (case[key] for key in ("label", *_CAPTIONS))
+        rows += [(label, run.seed, *run.values, *texts, run.error, index) for run in flown]
     frame = pd.DataFrame.from_records(rows, columns=_HEADER[:-1])
     whole = {name for name in METRICS if _KINDS[name] is int and frame[name].notna().all()}
     types = {n: "boolean" if _KINDS[n] is bool else float for n in METRICS if n not in whole}
@@ -68,10 +66,10 @@ class Folder:
             outputs: The files that will be published, so that none of the user's is replaced.
         """
         self.path, self._cases = path, cases
-        self._described = json.loads(json.dumps([describe(case) for case in cases]))
+        self._described = [describe(case) for case in cases]
         self._scenarios = {
-            f"scenario-{described['world']['scenario']}.json": case.options.scenario
-            for case, described in zip(cases, self._described, strict=True)
+            f"scenario-{describe_world(case.options)['scenario']}.json": case.options.scenario
+            for case in cases
             if case.options.scenario is not None
         }
         self._files = [RUNS, *self._scenarios, *outputs]
@@ -102,7 +100,8 @@ class Folder:
         for old, new in zip(stored["cases"], self._described, strict=True):
             for key in ("seeds", "world", "parameters", "policy"):
                 if old.get(key) != new[key]:
-                    return f"they have {key} {old.get(key)!r:.70}, not {new[key]!r:.70}"
+                    was, now = (f"{case.get(key) or 'default':.70}" for case in (old, new))
+                    return f"they differ in {key} ({was} there, {now} here)"
             if old.get("policy_code") != new["policy_code"]:
                 return f"{new['label']} has changed since they were flown"
         if stored.get("code") != code_digest():
@@ -158,7 +157,7 @@ class Folder:
 
     def _line(self, case: int, run: Run) -> str:
         about = self._described[case]
-        label, *texts = map(as_text, (about["label"], about["information"], about["parameters"]))
+        label, *texts = (as_text(about[key]) for key in ("label", *_CAPTIONS))
         row = (label, run.seed, *run.values, *texts, run.error, case)
         fields = ["" if value is None else str(value).replace("\n", " ") for value in row]
         csv.writer(text := io.StringIO(), lineterminator="\n").writerow([*fields, _check(fields)])
@@ -206,7 +205,7 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
             f"format {FORMAT}. Upgrade ccopi."
         )
     cases, files = manifest.get("cases"), manifest.get("files")
-    keys = {"label", "information", "parameters", "world"}
+    keys = {"label", *_CAPTIONS}
     if not (
         isinstance(cases, list)
         and all(isinstance(case, dict) and keys <= case.keys() for case in cases)

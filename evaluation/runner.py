@@ -14,7 +14,7 @@ from ccopi_env.errors import InputError
 from evaluation import cluster, workers
 from evaluation.batches import Backlog, Flown, Keep, fly_batch
 from evaluation.cases import Case, is_refusal
-from evaluation.notation import write_settings
+from evaluation.provenance import caption
 from evaluation.results import Folder, Runs, as_frame
 
 MAX_RUNS = 2_000_000
@@ -75,8 +75,8 @@ def run_cases(
             batch = backlog.take()
             keep(fly_batch(cases[batch.case], batch))
 
-    about = [vars(case) | {"parameters": write_settings(case.parameters)} for case in cases]
-    return as_frame(about, ([runs[n][s] for s in case.seeds] for n, case in enumerate(cases)))
+    in_order = ([runs[n][seed] for seed in case.seeds] for n, case in enumerate(cases))
+    return as_frame([caption(case) for case in cases], in_order)
 
 
 def _checked_jobs(jobs: Any) -> int:

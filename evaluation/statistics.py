@@ -53,7 +53,7 @@ def paired_difference(
     """The mean of ``policy`` minus ``baseline`` on the same seeds, with a bootstrap interval.
 
     ``runs`` is what ``evaluate`` returns. Several such frames, one for each size for instance,
-    may be joined: the n-th runs of a seed then pair up, and seeds are resampled whole.
+    may be joined: runs then pair up by world and seed, and seeds are resampled whole.
     """
     if metric not in runs:
         raise InputError(f"Unknown metric '{metric}'. {suggest(metric, runs.columns)}")
@@ -61,8 +61,14 @@ def paired_difference(
     for label in (policy, baseline):
         if not len(own := runs[runs["policy"] == label]):
             raise InputError(f"No run is of '{label}'. {suggest(label, runs['policy'].unique())}")
-        sides.append(own.set_index(["seed", own.groupby("seed").cumcount()])[metric].astype(float))
-    differences = sides[0] - sides[1]
+        sides.append(own)
+    several = "world" in runs and max(side["world"].nunique() for side in sides) > 1
+    keys = ["seed", "world"] if several else ["seed"]
+    ours, theirs = (
+        side.set_index([*keys, side.groupby(keys).cumcount()])[metric].astype(float)
+        for side in sides
+    )
+    differences = ours - theirs
     return pooled_rate(differences, 1.0, differences.index.get_level_values(0))
 
 
@@ -92,6 +98,20 @@ def pooled_rate(parts: Any, wholes: Any, seeds: Any) -> Estimate:
     tail = ndtr(-t_quantile(clusters) * math.sqrt(clusters / (clusters - 1)))
     low, high = np.quantile(rates, [tail, 1 - tail]).tolist()
     return Estimate(rate, low, high, error, count, left_out)
+
+
+def pooled_rate_difference(ours: np.ndarray, theirs: np.ndarray, seeds: Any) -> Estimate:
+    """The difference of two pooled rates, each given as (part, whole) rows that pair up."""
+    known = ~np.isnan(ours + theirs).any(axis=1)
+    if not (ours[known, 1].any() and theirs[known, 1].any()):
+        return _bare(math.nan, 0, len(known))
+
+    def shares(rows: np.ndarray) -> Any:
+        """What each run adds to the rate, to first order; their mean is the rate."""
+        part, whole = rows[known].mean(axis=0)
+        return part / whole + (rows[:, 0] - part / whole * rows[:, 1]) / whole
+
+    return pooled_rate(shares(ours) - shares(theirs), 1.0, seeds)
 
 
 @functools.lru_cache(maxsize=2)

@@ -35,13 +35,10 @@ def summary(
         ]
     first = len(columns)
     for name in shown:
-        bound = name == "gap" and measures.unproven_seeds(runs)
-        columns["gap to bound" if bound else MEASURES[name].title] = _levels(own, name)
-    parts = [_wrap(_heading(cases)), *layout(list(own), columns, first)]
+        columns[measures.title(runs, name)] = _levels(own, name)
+    parts = [wrap(_heading(cases)), *layout("method", list(own), columns, first)]
     lines = [_key(len(cases[0].seeds), len(cases)), *notes(runs, ["tcr", *shown])]
-    if cases[0].options.scenario is not None:
-        lines += _repeats(own)
-    return "\n\n".join([*parts, "\n".join(_wrap(line, "- ") for line in lines)])
+    return "\n\n".join([*parts, "\n".join(wrap(line, "- ") for line in lines)])
 
 
 def _levels(own: dict[str, pd.DataFrame], metric: str) -> list[str]:
@@ -96,6 +93,7 @@ def notes(runs: pd.DataFrame, metrics: Sequence[str]) -> list[str]:
             "Wasted flight is flight that did not end in a service, for every method. The paper "
             f"sets it to zero for static methods ({', '.join(static)})."
         )
+    lines += _repeats(flown[flown["world"].str.contains("scenario=", regex=False)])
     if counts := _counts(runs, runs["error"].notna()):
         lines.append(f"Runs that failed are left out, which may flatter a method: {counts}.")
     if counts := _counts(flown, flown["hit_round_cap"].fillna(False)):
@@ -110,7 +108,7 @@ def notes(runs: pd.DataFrame, metrics: Sequence[str]) -> list[str]:
     for counts, titles in empty.items():
         lines.append(f"Runs with no value for {', '.join(titles)} are left out there: {counts}.")
     if "gap" in metrics and runs["gap"].notna().any():
-        unproven = int((~flown["proven_optimal"].dropna()).sum())
+        unproven = measures.unproven(flown)
         lines.append(
             f"The optimum is not proven in {unproven} of its runs. There the gap is to an upper "
             "bound, and the true gap may be smaller."
@@ -125,28 +123,26 @@ def _counts(runs: pd.DataFrame, chosen: pd.Series) -> str:
     return ", ".join(f"{label} {g.sum():,} of {len(g):,}" for label, g in groups if g.any())
 
 
-def _repeats(own: dict[str, pd.DataFrame]) -> list[str]:
-    same = [
+def _repeats(runs: pd.DataFrame) -> list[str]:
+    same = dict.fromkeys(
         label
-        for label, mine in own.items()
-        if len(mine) > 1
-        and mine["error"].isna().all()
-        and not len(mine[list(METRICS)].drop_duplicates()[1:])
-    ]
+        for (label, _), own in runs.groupby(["policy", "case"], sort=False)
+        if len(own) > 1 and len(own[list(METRICS)].drop_duplicates()) == 1
+    )
     if not same:
         return []
-    who = "each method" if same == list(own) else ", ".join(same)
+    who = "each method" if len(same) == runs["policy"].nunique() else ", ".join(same)
     return [
         f"Every seed gave the same run for {who}, since the scenario is fixed. Such a figure is "
         "one mission, has no interval, and says little about other maps."
     ]
 
 
-def layout(labels: list[str], columns: dict[str, list[str]], first: int) -> list[str]:
+def layout(stub: str, labels: list[str], columns: dict[str, list[str]], first: int) -> list[str]:
     """Columns beside their labels, in as many blocks as the width needs; one ends at ``first``."""
     table = [_aligned(title, cells) for title, cells in columns.items()]
-    room = max(WIDTH - sum(cell_len(aligned[0]) + 2 for aligned in table[:first]), len("method"))
-    short = [label for label in ["method", *labels] if cell_len(label) <= room]
+    room = max(WIDTH - sum(cell_len(aligned[0]) + 2 for aligned in table[:first]), cell_len(stub))
+    short = [label for label in [stub, *labels] if cell_len(label) <= room]
     indent = max(map(cell_len, short))  # A longer label gets a line to itself.
     blocks: list[list[str]] = []
     for index, aligned in enumerate(table):
@@ -155,10 +151,10 @@ def layout(labels: list[str], columns: dict[str, list[str]], first: int) -> list
         blocks[-1] = [f"{line}  {cell}" for line, cell in zip(blocks[-1], aligned, strict=True)]
     stubs = [
         _pad(label, indent) if label in short else f"{label}\n{' ' * indent}"
-        for label in ["method", *labels]
+        for label in [stub, *labels]
     ]
     return [
-        "\n".join((stub + line).rstrip() for stub, line in zip(stubs, block, strict=True))
+        "\n".join((start + line).rstrip() for start, line in zip(stubs, block, strict=True))
         for block in blocks
     ]
 
@@ -179,7 +175,8 @@ def _pad(text: str, width: int) -> str:
     return text + " " * (width - cell_len(text))
 
 
-def _wrap(text: str, bullet: str = "") -> str:
+def wrap(text: str, bullet: str = "") -> str:
+    """A paragraph within the width."""
     indent = " " * len(bullet)
     return textwrap.fill(
         text, WIDTH, initial_indent=bullet, subsequent_indent=indent, break_on_hyphens=False

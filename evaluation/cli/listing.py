@@ -30,6 +30,7 @@ def command(
         "methods": _methods,
         "parameters": _all_parameters,
         "options": _options,
+        "studies": _studies,
         "metrics": _metrics,
     }
     wanted = topics or [topic for topic in sections if topic != "metrics"]
@@ -53,7 +54,7 @@ def _all_parameters() -> str:
         try:
             if rows := tuple(_parameters(name)):
                 alike.setdefault(rows, []).append(name)
-        except (ModuleNotFoundError, ValueError):
+        except ModuleNotFoundError:
             continue
     sections = []
     shown: dict[tuple[tuple[str, str], ...], str] = {}
@@ -108,6 +109,18 @@ def _options() -> str:
         text = ": ".join(filter(None, [field.description, ", ".join(choices)]))
         rows.append((_setting(name, field.default), text))
     return _section("World options (--set)", rows)
+
+
+def _studies() -> str:
+    from evaluation.studies.declaration import GROUPS, built_in
+
+    return "\n\n".join(
+        _section(
+            f"Studies: {title} (ccopi reproduce {group})",
+            [(name, study.title) for name, study in built_in(group).items()],
+        )
+        for group, title in GROUPS.items()
+    )
 
 
 def _metrics() -> str:

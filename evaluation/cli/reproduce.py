@@ -1,6 +1,52 @@
-"""A command."""
+"""``ccopi reproduce``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from evaluation.cli import shared
 
 
-def command() -> None:
-    """Not built yet."""
-    raise NotImplementedError
+def command(
+    studies: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[STUDY]...",
+            help="Names (see 'ccopi list studies'), 'paper', 'beyond' or FILE.toml (all built in).",
+        ),
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Folder for the runs and the report.")
+    ] = Path("results"),
+    policies: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Add these policies to every study.")
+    ] = None,
+    seeds: Annotated[
+        str | None, typer.Option(metavar="A-B", help="Seeds, in place of each study's own.")
+    ] = None,
+    jobs: shared.Jobs = None,
+    overwrite: shared.Overwrite = False,
+    scheduler: shared.Scheduler = None,
+) -> None:
+    """Run the paper's studies, or your own, and write a report."""
+    from evaluation.notation import read_seeds
+    from evaluation.results import Folder
+    from evaluation.runner import run_cases
+    from evaluation.studies.declaration import find_studies
+    from evaluation.studies.plan import Plan
+
+    added = [] if policies is None else shared.split_names(policies, "--policies")
+    chosen = [
+        declared._replace(study=declared.study.with_policies(added))
+        for declared in find_studies(studies or [])
+    ]
+    plan = Plan(chosen, None if seeds is None else read_seeds(seeds, "--seeds"))
+
+    from evaluation.report import publish  # Only now, so that a refusal need not wait for it.
+
+    folder = Folder(out, plan.cases, overwrite, publish.file_names(chosen))
+    with shared.resumable(out):
+        runs = run_cases(plan.cases, jobs, folder, scheduler, progress=True)
+        print(publish.digest(publish.publish(plan.outcomes(runs), out), out))
+    shared.exit_on_failures(runs)

@@ -1,0 +1,1 @@
+"""The report of some studies: tables, plots and one HTML page."""

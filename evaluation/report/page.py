@@ -1,0 +1,107 @@
+"""The report as one HTML page that needs no other file."""
+
+import base64
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+from typing import NamedTuple
+
+from evaluation.notation import write_seeds, write_settings
+from evaluation.provenance import code_digest, versions
+from evaluation.report.tables import POOLED, Table, claims_table
+from evaluation.studies.claims import RULE, Claim
+from evaluation.studies.plan import Outcome
+
+KEY = (
+    "Figures are means ± half their 95% t interval, which is also what bands and bars show. "
+    "Differences are paired by seed, with a 95% bootstrap interval; points are hundredths. "
+    f"Rows marked '{POOLED}' pool a sweep and resample whole seeds."
+)
+
+
+class Section(NamedTuple):
+    """What the report says about one study."""
+
+    outcome: Outcome
+    table: Table
+    claims: list[Claim]
+    notes: list[str]
+    png: bytes
+
+    @property
+    def title(self) -> str:
+        """The study's title, or else its name."""
+        return self.outcome.declared.study.title or self.outcome.declared.name
+
+
+def tally(claims: Sequence[Claim]) -> str:
+    """How many published figures agree."""
+    verdicts = [claim.verdict for claim in claims]
+    untested = f", {verdicts.count('untested')} untested" if "untested" in verdicts else ""
+    return f"{verdicts.count('agrees')} of {len(verdicts)} agree{untested}" if claims else ""
+
+
+def page(sections: Sequence[Section]) -> str:
+    """The whole page."""
+    style = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
+    claims = [claim for section in sections for claim in section.claims]
+    made_by = ", ".join(f"{name} {version}" for name, version in versions().items())
+    contents = "".join(
+        f'<tr><td><a href="#{escape(declared.name)}">{escape(declared.name)}</a></td>'
+        f"<td>{escape(section.title)}</td><td>{declared.origin}</td>"
+        f"<td>{tally(section.claims)}</td></tr>"
+        for section in sections
+        for declared in [section.outcome.declared]
+    )
+    verdicts = f"<p><b>Published figures: {tally(claims)}.</b> {escape(RULE)}</p>" if claims else ""
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<link rel="icon" href="data:,"><title>ccopi report</title><style>{style}</style></head>'
+        f"<body><main><h1>ccopi report</h1>{verdicts}<p>{escape(KEY)} Unless a study says "
+        "otherwise, the setting is tight, with 10 UAVs, 30 tasks and a radius of 250 m.</p>"
+        '<div class="scroll"><table><tr><th>study</th><th>title</th><th>origin</th>'
+        f"<th>published figures</th></tr>{contents}</table></div>\n"
+        + "\n".join(map(_section, sections))
+        + f'<p class="aside">{escape(made_by)}; code {code_digest()}.</p></main></body></html>\n'
+    )
+
+
+def _section(section: Section) -> str:
+    declared, runs = section.outcome.declared, section.outcome.runs
+    facts = [
+        declared.origin.capitalize(),
+        f"seeds {write_seeds(runs['seed'].unique().tolist()):.80}",
+        write_settings(declared.study.world, ", "),
+        f"ccopi reproduce {declared.path or declared.name}",
+    ]
+    notes = "".join(f"<li>{escape(note)}</li>" for note in section.notes)
+    parts = [
+        f'<h2 id="{escape(declared.name)}">{escape(section.title)}</h2>',
+        f'<p class="aside">{escape(" · ".join(filter(None, facts)))}</p>',
+        f"<p>{escape(declared.study.about)}</p>",
+        f'<img alt="Plot of the results below" '
+        f'src="data:image/png;base64,{base64.b64encode(section.png).decode()}">',
+        _details("Results", section.table, not section.claims),
+        f'<ul class="aside">{notes}</ul>' if notes else "",
+    ]
+    if section.claims:
+        title = f"Against the paper: {tally(section.claims)}"
+        parts.append(_details(title, claims_table(section.claims), True))
+    return f"<section>{''.join(parts)}</section>"
+
+
+def _details(title: str, table: Table, unfolded: bool) -> str:
+    def row(cells: list[str], tag: str) -> str:
+        parts = []
+        for n, cell in enumerate(cells):
+            verdict = f" {cell}" if cell in ("agrees", "differs") else ""
+            kind = "" if n < table.stubs else f' class="figure{verdict}"'
+            parts.append(f"<{tag}{kind}>{escape(cell)}</{tag}>")
+        return "".join(parts)
+
+    rows = "</tr>\n<tr>".join([row(table.header, "th"), *(row(r, "td") for r in table.rows)])
+    return (
+        f"<details{' open' if unfolded else ''}><summary>{escape(title)}</summary>"
+        f'<div class="scroll"><table><tr>{rows}</tr></table></div></details>'
+    )

@@ -1,0 +1,178 @@
+"""One figure for each study, with a panel for each metric."""
+
+import io
+import itertools
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from evaluation import measures
+from evaluation.report.tables import Entries
+from evaluation.statistics import Estimate
+from evaluation.studies.plan import Outcome
+
+FORMATS = ("png", "pdf")
+
+_STYLE: Any = {
+    "text.parse_math": False,  # A user's $ is a dollar.
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.color": "#e6e6e6",
+    "axes.axisbelow": True,
+    "pdf.fonttype": 42,
+}
+# A method looks the same in every figure, and a family shares its colour.
+_LOOKS = {
+    "cc-opi": ("#d55e00", "o"),
+    "pi": ("#0072b2", "^"),
+    "pi-c": ("#0072b2", "v"),
+    "pi-om": ("#56b4e9", "s"),
+    "cbba": ("#00795a", "<"),
+    "cbba-c": ("#00795a", ">"),
+    "cbba-om": ("#5cc9a0", "D"),
+    "pi-maxass": ("#cc79a7", "P"),
+    "pi-maxass-c": ("#cc79a7", "X"),
+    "geo": ("#b8a000", "h"),
+    "roles": ("#6a3d9a", "*"),
+    "greedy": ("#888888", "d"),
+    "optimum": ("#000000", "p"),
+}
+_SPARE_COLOURS = ("#1b1b8f", "#e69f00", "#2aa198", "#8c510a", "#e7298a", "#66a61e", "#444444")
+_PANEL_INCHES = (3.5, 2.7)
+
+
+def draw(outcome: Outcome, entries: Entries) -> dict[str, bytes]:
+    """The figure of a study in each format."""
+    study, files = outcome.declared.study, {}
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # A label may have glyphs that the font lacks.
+        kind = _lines if study.sweep else _plane if study.plane else _dots
+        figure = kind(outcome, entries, _looks(outcome))
+        for suffix in FORMATS:
+            dates = {"CreationDate": None} if suffix == "pdf" else {}
+            figure.savefig(buffer := io.BytesIO(), format=suffix, dpi=130, metadata=dates)
+            figure.set_layout_engine("none")  # The next format keeps this layout.
+            files[suffix] = buffer.getvalue()
+    return files
+
+
+def _looks(outcome: Outcome) -> dict[str, dict[str, Any]]:
+    spare = zip(itertools.cycle(_SPARE_COLOURS), itertools.cycle("sD^vXP"))
+    looks = {}
+    for label in outcome.declared.study.policies:
+        colour, marker = _LOOKS.get(label) or next(spare)
+        information = outcome.cells[outcome.levels[0], label]["information"].iloc[0]
+        ideal = information in ("full-network", "clairvoyant")
+        looks[label] = {
+            "color": colour,
+            "marker": marker,
+            "markersize": 7 if marker == "*" else 4.5,
+            "markerfacecolor": "white" if ideal else colour,
+            "linestyle": "--" if ideal else "-",
+            "linewidth": 1.2,
+            "label": label if information == "local" else f"{label} ({information})",
+        }
+    return looks
+
+
+def _panels(count: int, columns: int, legend: dict[str, Any]) -> tuple[Figure, list[Any]]:
+    rows, (width, height) = math.ceil(count / columns), _PANEL_INCHES
+    longest = max(len(look["label"]) for look in legend.values())
+    across = max(1, min(len(legend), int(columns * width / (0.7 + 0.07 * longest))))
+    below = 0.22 * math.ceil(len(legend) / across)
+    figure = Figure((columns * width, rows * height + below), layout="constrained")
+    handles = [Line2D([], [], **look) for look in legend.values()]
+    labels = [look["label"] for look in legend.values()]
+    figure.legend(handles, labels, loc="outside lower center", ncols=across, frameon=False)
+    return figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
+
+
+def _columns(panels: int) -> int:
+    return 2 if panels == 4 else min(panels, 3)
+
+
+def _lines(outcome: Outcome, entries: Entries, looks: dict[str, Any]) -> Figure:
+    """Each metric along the first sweep; further sweeps give further rows."""
+    (name, values), *others = outcome.declared.study.sweep.items()
+    ticks = list(dict.fromkeys(level[0] for level in outcome.levels))
+    rests = list(dict.fromkeys(level[1:] for level in outcome.levels))
+    numeric = all(type(value) in (int, float) and math.isfinite(value) for value in values)
+    places = np.array(values if numeric else range(len(values)), float)
+    order, metrics = np.argsort(places), outcome.metrics
+    columns = len(metrics) if others else _columns(len(metrics))
+    figure, panels = _panels(len(rests) * len(metrics), columns, looks)
+    for panel, (rest, metric) in zip(panels, itertools.product(rests, metrics), strict=True):
+        for n, (label, look) in enumerate(looks.items()):
+            means = [entries[(ticks[k], *rest), label][metric].mean for k in order]
+            value, low, high = np.array([mean[:3] for mean in means]).T
+            if numeric and len(ticks) > 1:
+                panel.plot(places[order], value, **look)
+                panel.fill_between(places[order], low, high, color=look["color"], alpha=0.12, lw=0)
+            else:
+                aside = places + 0.7 * ((n + 0.5) / len(looks) - 0.5)
+                panel.vlines(aside, low, high, color=look["color"], linewidth=1)
+                panel.plot(aside, value, **look | {"linestyle": "none"})
+        if numeric and places.min() > 0 and places.max() >= 10 * places.min():
+            panel.set_xscale("log")
+            panel.minorticks_off()
+        _mark(panel, places[order], [ticks[k] for k in order])
+        panel.set(xlabel=name, ylabel=measures.title(outcome.runs, metric))
+        if others:
+            given = zip((other for other, _ in others), rest, strict=True)
+            panel.set_title(", ".join(f"{key}={value}" for key, value in given), fontsize=9)
+    return figure
+
+
+def _mark(panel: Any, places: np.ndarray, texts: list[str]) -> None:
+    """Put ticks at the swept values, leaving out those that would run into the one before."""
+    spots = np.log(places) if panel.get_xscale() == "log" else places
+    long = max(map(len, texts)) * len(texts) > 45 and max(map(len, texts)) > 6
+    kept = [0]
+    for n in range(1, len(texts)):
+        letters = 3 if long else (len(texts[n]) + len(texts[kept[-1]])) / 2 + 1
+        if spots[n] - spots[kept[-1]] >= np.ptp(spots) * letters / 36:
+            kept.append(n)
+    slant = {"rotation": 25, "ha": "right"} if long else {}
+    panel.set_xticks(places[kept], [texts[n] for n in kept], **slant)
+
+
+def _plane(outcome: Outcome, entries: Entries, looks: dict[str, Any]) -> Figure:
+    """The first metric against each of the others."""
+    lead, *costs = outcome.metrics
+    points = {label: look | {"linestyle": "none", "markersize": 7} for label, look in looks.items()}
+    figure, panels = _panels(len(costs), _columns(len(costs)), points)
+    for panel, cost in zip(panels, costs, strict=True):
+        for label, look in points.items():
+            x, y = (entries[(), label][metric].mean for metric in (cost, lead))
+            panel.errorbar(x.value, y.value, _reach(y), _reach(x), elinewidth=1, **look)
+        panel.set_xlabel(measures.title(outcome.runs, cost))
+        panel.set_ylabel(measures.title(outcome.runs, lead))
+    return figure
+
+
+def _dots(outcome: Outcome, entries: Entries, looks: dict[str, Any]) -> Figure:
+    """A row for each policy, where nothing is swept."""
+    metrics = outcome.metrics
+    size = (2.4 + 2.2 * len(metrics), 0.9 + 0.3 * len(looks))
+    figure = Figure(size, layout="constrained")
+    panels = figure.subplots(1, len(metrics), sharey=True, squeeze=False)[0]
+    for panel, metric in zip(panels, metrics, strict=True):
+        for row, (label, look) in enumerate(looks.items()):
+            mean = entries[(), label][metric].mean
+            panel.errorbar(mean.value, -row, xerr=_reach(mean), **look | {"linestyle": "none"})
+        panel.set_xlabel(measures.title(outcome.runs, metric))
+    panels[0].set_yticks(-np.arange(len(looks)), [look["label"] for look in looks.values()])
+    return figure
+
+
+def _reach(mean: Estimate) -> Sequence[Sequence[float]]:
+    return [[abs(mean.value - mean.low)], [abs(mean.high - mean.value)]]

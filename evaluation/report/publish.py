@@ -1,0 +1,66 @@
+"""Writing a report's files, and what the terminal says of them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ccopi_env.textfiles import write_atomically
+from evaluation import summary
+from evaluation.report import plots, tables
+from evaluation.report.page import KEY, Section, page, tally
+from evaluation.studies.claims import judge
+from evaluation.studies.declaration import Declared
+from evaluation.studies.plan import Outcome
+
+PAGE = "report.html"
+
+
+def file_names(studies: Sequence[Declared]) -> list[str]:
+    """The files that ``publish`` may write."""
+    names = [declared.name for declared in studies]
+    return [
+        PAGE,
+        *(f"tables/{name}.{suffix}" for name in [*names, "claims"] for suffix in ("csv", "tex")),
+        *(f"plots/{name}.{suffix}" for name in names for suffix in plots.FORMATS),
+    ]
+
+
+def publish(outcomes: Sequence[Outcome], folder: Path) -> list[Section]:
+    """Write the tables, the plots and the page."""
+    sections = [_publish_study(outcome, folder) for outcome in outcomes]
+    if claims := [claim for section in sections for claim in section.claims]:
+        write_atomically(folder / "tables/claims.csv", tables.claims_csv(claims))
+        write_atomically(folder / "tables/claims.tex", tables.latex(tables.claims_table(claims)))
+    write_atomically(folder / PAGE, page(sections))
+    return sections
+
+
+def _publish_study(outcome: Outcome, folder: Path) -> Section:
+    name, entries = outcome.declared.name, tables.estimate(outcome)
+    table, pictures = tables.study_table(outcome, entries), plots.draw(outcome, entries)
+    write_atomically(folder / f"tables/{name}.csv", tables.study_csv(outcome, entries))
+    write_atomically(folder / f"tables/{name}.tex", tables.latex(table))
+    for suffix, picture in pictures.items():
+        write_atomically(folder / f"plots/{name}.{suffix}", picture)
+    notes = summary.notes(outcome.runs, outcome.metrics)
+    return Section(outcome, table, judge(outcome), notes, pictures["png"])
+
+
+def digest(sections: Sequence[Section], folder: Path) -> str:
+    """For the terminal: the table of a single study, or a line for each of several."""
+    claims = [claim for section in sections for claim in section.claims]
+    if len(sections) == 1:
+        table, named = sections[0].table, sections[0].table.stubs - 1
+        labels = [" ".join(row[:named]) for row in table.rows]
+        columns = {title: [row[n] for row in table.rows] for n, title in enumerate(table.header)}
+        figures = dict(list(columns.items())[named:])
+        notes = "\n".join(summary.wrap(note, "- ") for note in [KEY, *sections[0].notes])
+        blocks = summary.layout(" ".join(table.header[:named]), labels, figures, 3)
+        parts = [summary.wrap(sections[0].title), *blocks, notes]
+    else:
+        figures = {
+            "origin": [section.outcome.declared.origin for section in sections],
+            "published figures": [tally(section.claims) for section in sections],
+        }
+        parts = summary.layout("study", [s.outcome.declared.name for s in sections], figures, 2)
+    verdicts = f"Published figures: {tally(claims)}.\n" if claims else ""
+    return "\n\n".join([*parts, f"{verdicts}The report is {folder / PAGE}"])

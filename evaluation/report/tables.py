@@ -1,0 +1,157 @@
+"""A study's figures: in full for CSV, and as text for the page, LaTeX and the terminal."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from evaluation import measures
+from evaluation.results import as_text
+from evaluation.statistics import Estimate
+from evaluation.studies.claims import Claim
+from evaluation.studies.plan import Level, Outcome
+
+POOLED = "all"
+
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "±": r"$\pm$",
+    "[": "{[}",  # After a line break, it would be read as a length.
+    "*": "{*}",
+}
+
+
+class Table(NamedTuple):
+    """Text cells. The first ``stubs`` columns name the row, and the rest are figures."""
+
+    header: list[str]
+    rows: list[list[str]]
+    stubs: int
+
+
+class Entry(NamedTuple):
+    """One metric of one policy at one level."""
+
+    mean: Estimate
+    difference: Estimate | None  # from its baseline, at the same level
+    change: Estimate | None  # from itself, at the first value of the first sweep
+
+
+Entries = dict[tuple[Level, str], dict[str, Entry]]
+
+
+def estimate(outcome: Outcome) -> Entries:
+    """Every figure of a study. Levels that start with ``POOLED`` join the first sweep's values."""
+    study, cells = outcome.declared.study, dict(outcome.cells)
+    first = outcome.levels[0][:1]
+    if len({level[:1] for level in outcome.levels}) > 1 and study.baselines:
+        for rest in dict.fromkeys(level[1:] for level in outcome.levels):
+            at = dict(zip(list(study.sweep)[1:], rest, strict=True))
+            cells |= {((POOLED, *rest), name): outcome.select(name, at) for name in study.policies}
+    entries: Entries = {}
+    metrics = outcome.metrics
+    for (level, label), runs in cells.items():
+        baseline = cells.get((level, study.baselines.get(label, "")))
+        moved = level[:1] not in (first, (POOLED,))
+        start = cells[(*first, *level[1:]), label] if moved else None
+        entries[level, label] = {
+            metric: Entry(
+                measures.level(runs, metric),
+                None if baseline is None else measures.difference(runs, baseline, metric),
+                None if start is None else measures.difference(runs, start, metric),
+            )
+            for metric in metrics
+        }
+    return entries
+
+
+def study_table(outcome: Outcome, entries: Entries) -> Table:
+    """Each metric's mean, and the first metric's paired differences."""
+    study, (lead, *rest) = outcome.declared.study, outcome.metrics
+    information = dict(zip(outcome.runs["policy"], outcome.runs["information"], strict=True))
+    baselines = set(study.baselines.values())
+    unit = "points" if measures.MEASURES[lead].rate else "difference"
+    columns = {
+        measures.title(outcome.runs, lead): [
+            measures.show_level(entry[lead].mean, lead) for entry in entries.values()
+        ]
+    }
+    if len(baselines) > 1:
+        columns["baseline"] = [study.baselines.get(label, "") for _, label in entries]
+    against = {
+        "difference": next(iter(baselines)) if len(baselines) == 1 else "baseline",
+        "change": "".join(
+            f"{n}={v}" for n, v in zip(study.sweep, outcome.levels[0][:1], strict=False)
+        ),
+    }
+    for kind, name in against.items():
+        found = [getattr(entry[lead], kind) for entry in entries.values()]
+        if any(found):
+            shown = [measures.show_difference(each, lead) if each else "" for each in found]
+            columns[f"{unit} vs {name}"] = shown
+    for metric in rest:
+        shown = [measures.show_level(entry[metric].mean, metric) for entry in entries.values()]
+        columns[measures.title(outcome.runs, metric)] = shown
+    rows = [
+        [*level, label, information[label], *cells]
+        for (level, label), *cells in zip(entries, *columns.values(), strict=True)
+    ]
+    return Table([*study.sweep, "method", "information", *columns], rows, len(study.sweep) + 2)
+
+
+def study_csv(outcome: Outcome, entries: Entries) -> str:
+    """One row for each level, policy and metric, unrounded."""
+    study = outcome.declared.study
+    information = dict(zip(outcome.runs["policy"], outcome.runs["information"], strict=True))
+    header = [*study.sweep, "policy", "information", "metric", "runs", "left_out", "baseline"]
+    header += [f"{kind}{end}" for kind in Entry._fields for end in ("", "_low", "_high")]
+    bound = {"gap": "gap_to_bound"} if measures.unproven(outcome.runs) else {}
+    rows = [
+        [
+            *(*level, label, information[label], bound.get(metric, metric)),
+            *(entry.mean.count, entry.mean.left_out, study.baselines.get(label)),
+            *(number for found in entry for number in _numbers(found)),
+        ]
+        for (level, label), by_metric in entries.items()
+        for metric, entry in by_metric.items()
+    ]
+    return _csv(header, rows)
+
+
+def claims_table(claims: Sequence[Claim]) -> Table:
+    """The paper's figures beside ours."""
+    header = ["source", "subject", "quantity", "paper", "ours [95% interval]", "verdict"]
+    rows = [[c.source, c.subject, c.quantity, c.paper, c.shown, c.verdict] for c in claims]
+    return Table(header, rows, 3)
+
+
+def claims_csv(claims: Sequence[Claim]) -> str:
+    """The same, unrounded."""
+    header = ["study", "source", "subject", "metric", "unit", "paper", "ours", "low", "high"]
+    return _csv([*header, "verdict"], ([*c[:6], *_numbers(c.ours), c.verdict] for c in claims))
+
+
+def latex(table: Table) -> str:
+    """A tabular for the booktabs package."""
+    header, *rows = (
+        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\"
+        for row in [table.header, *table.rows]
+    )
+    columns = "l" * table.stubs + "r" * (len(table.header) - table.stubs)
+    top = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule"]
+    return "\n".join([*top, *rows, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def _numbers(found: Estimate | None) -> tuple[float | None, ...]:
+    return tuple(None if n != n else n for n in found[:3]) if found else (None,) * 3
+
+
+def _csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    writer.writerows(map(as_text, row) for row in [header, *rows])
+    return text.getvalue()

@@ -1,0 +1,1 @@
+"""Studies as data: what to fly, what the paper found, and how the two compare."""

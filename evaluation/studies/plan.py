@@ -1,0 +1,107 @@
+"""From studies to the cases that the runner flies, and from its rows back to each study."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ccopi_env.errors import InputError
+from ccopi_env.options import options
+from evaluation.cases import Case, new_case
+from evaluation.measures import with_derived
+from evaluation.notation import read_seeds, write_value
+from evaluation.provenance import caption
+from evaluation.runner import check_run_count
+from evaluation.settings import distribute
+from evaluation.studies.declaration import Declared
+
+OFF = "off"  # TOML has no null.
+
+Level = tuple[str, ...]  # one value of each swept name, as it is written
+
+
+class Plan:
+    """The cases of some studies. One that several studies share is flown once."""
+
+    def __init__(self, studies: Sequence[Declared], seeds: Sequence[int] | None = None) -> None:
+        self.cases: list[Case] = []
+        self._known: dict[Any, int] = {}
+        self._runs = 0
+        self._studies = []
+        for declared in studies:
+            try:
+                self._studies.append((declared, self._add(declared, seeds)))
+            except InputError as error:
+                raise InputError(f"{declared.path or declared.name}: {error}") from None
+
+    def _add(self, declared: Declared, seeds: Sequence[int] | None) -> dict[Level, list[int]]:
+        study, cases = declared.study, {}
+        seeds = seeds or read_seeds(study.seeds)
+        combinations = list(itertools.product(*study.sweep.values()))
+        check_run_count(self._runs + len(combinations) * len(study.policies) * len(seeds), "seeds")
+        texts = list(study.policies.values())
+        for values in combinations:
+            settings = study.world | dict(zip(study.sweep, values, strict=True))
+            world, parameters = distribute(settings, texts, "[world] or [sweep]")
+            world = {name: value for name, value in world.items() if value != OFF}
+            if declared.path and isinstance(world.get("scenario"), str):
+                world["scenario"] = declared.path.parent / world["scenario"]
+            checked = options(**world)
+            cases[tuple(map(write_value, values))] = [
+                self._index(new_case((text, parameters[text]), checked, seeds)) for text in texts
+            ]
+        return cases
+
+    def _index(self, case: Case) -> int:
+        key = (*caption(case).values(), case.seeds)
+        if key not in self._known:
+            self._known[key] = len(self.cases)
+            self.cases.append(case)
+            self._runs += len(case.seeds)
+        return self._known[key]
+
+    def outcomes(self, runs: pd.DataFrame) -> list["Outcome"]:
+        """Each study with its share of the runner's rows."""
+        rows = runs.groupby("case").indices
+        outcomes = []
+        for declared, levels in self._studies:
+            cells = {}
+            for level, cases in levels.items():
+                count = len(rows[cases[0]])
+                world = runs.iloc[[row for case in cases for row in rows[case]]]
+                labels = [label for label in declared.study.policies for _ in range(count)]
+                world = with_derived(world.reset_index(drop=True).assign(policy=labels))
+                for n, label in enumerate(declared.study.policies):
+                    cells[level, label] = world.iloc[n * count : (n + 1) * count]
+            outcomes.append(Outcome(declared, cells, pd.concat(cells.values(), ignore_index=True)))
+        return outcomes
+
+
+class Outcome(NamedTuple):
+    """The runs of one study: by level and policy, each in seed order, and all together."""
+
+    declared: Declared
+    cells: dict[tuple[Level, str], pd.DataFrame]
+    runs: pd.DataFrame
+
+    @property
+    def levels(self) -> list[Level]:
+        """The combinations of swept values."""
+        return list(dict.fromkeys(level for level, _ in self.cells))
+
+    @property
+    def metrics(self) -> list[str]:
+        """The study's metrics, and the gap wherever the optimum has flown."""
+        gap = ["gap"] if self.runs["gap"].notna().any() else []
+        return list(dict.fromkeys(self.declared.study.metrics + gap))
+
+    def select(self, label: str, at: Mapping[str, str]) -> pd.DataFrame:
+        """A policy's runs at some swept values, pooled over the names that are left open."""
+        names = list(self.declared.study.sweep)
+        chosen = [
+            self.cells[level, label]
+            for level in self.levels
+            if all(level[names.index(name)] == value for name, value in at.items())
+        ]
+        return chosen[0] if len(chosen) == 1 else pd.concat(chosen)
