@@ -19,8 +19,8 @@ from policies.roles.search import best_route, delay_cost, loyalty, rank_wanted
 
 SURE = 1 - 1e-4  # no chance is higher, so that a member's part can be divided out again
 MOST_SWEEPS = 6
-_SETTLED = 1e-3  # a sweep that adds less than this share of the value is the last
-_SHAKEN = 3  # members who choose anew in a shake
+SETTLED = 1e-3  # a sweep that adds less than this share of the value is the last
+SHAKEN = 3  # members who choose anew in a shake
 
 TERMS = record(
     announced=int,  # the number of tasks that the courses take into account
@@ -81,7 +81,7 @@ def settle(briefing: Briefing, desk: Desk, crew: Crew, limit: int) -> float:
             withdraw(briefing, desk, crew, crew.members[n])
             respond(briefing, desk, crew, crew.members[n])
         before, value = value, appraise(briefing, desk, crew)
-        if abs(value - before) <= _SETTLED * abs(value) or desk.search[0].visits > limit:
+        if abs(value - before) <= SETTLED * abs(value) or desk.search[0].visits > limit:
             break
     return value
 
@@ -139,13 +139,19 @@ def withdraw(briefing: Briefing, desk: Desk, crew: Crew, uav: int) -> None:
     set_worth(briefing, desk, desk.missed, crew.terms[0].type, crew.terms[0].caution)
 
 
+@inlined_kernel
+def worth_of(weight: float, missed: float, caution: float) -> float:
+    """A task's weight if others miss it, less the price of a needless visit if they do not."""
+    return weight * (missed - caution * (1 - missed))
+
+
 @kernel
 def set_worth(briefing: Briefing, desk: Desk, missed: Table, kind: int, caution: float) -> None:
-    """A task's weight if it would be missed, less the price of a needless visit if it would not."""
+    """Work out what each task is worth to a UAV of one type."""
     for task in range(len(missed)):
         place = briefing.places[task]
         live = place.type == kind and place.deadline_s >= briefing.rules[0].frame
-        desk.worth[task] = place.weight * (missed[task] - caution * (1 - missed[task])) * live
+        desk.worth[task] = worth_of(place.weight, missed[task], caution) if live else 0.0
     desk.search[0].visits += len(missed) // 4
 
 
@@ -163,12 +169,12 @@ def respond(briefing: Briefing, desk: Desk, crew: Crew, uav: int) -> None:
 def _shake(briefing: Briefing, desk: Desk, crew: Crew, key: int, shake: int) -> None:
     """A few members drop their routes, then choose in turn with the tasks' worth blurred."""
     count = crew.terms[0].members
-    for turn in range(_SHAKEN):
+    for turn in range(SHAKEN):
         courses = crew.courses[crew.members[int(uniform(key, shake, turn, -1) * count)]]
         for guess in range(len(courses)):
             courses[guess].size = courses[guess].fixed
     appraise(briefing, desk, crew)
-    for turn in range(_SHAKEN):
+    for turn in range(SHAKEN):
         uav = crew.members[int(uniform(key, shake, turn, -1) * count)]
         withdraw(briefing, desk, crew, uav)
         for task in range(len(desk.worth)):

@@ -10,13 +10,25 @@ import numpy as np
 
 from ccopi_env.jit import kernel
 from ccopi_env.state import NONE, Briefing, Record, Table
+from policies.roles.anneal import BEST, anneal
 from policies.roles.courses import Desk, catch_up
-from policies.roles.division import Crew, appraise, divide, new_crew, respond, withdraw
+from policies.roles.division import (
+    Crew,
+    appraise,
+    divide,
+    keep_best,
+    new_crew,
+    respond,
+    set_worth,
+    withdraw,
+)
+from policies.roles.menu import BITS, Menu, list_sets
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 SEARCH_VISITS = 1_500
 SHAKES = 1_000
 TEAM_VISITS = 1_000_000
+MENU_WORK_PER_VISIT = 2
 
 
 def launch_guesses(briefing: Briefing, count: int) -> Table:
@@ -46,7 +58,9 @@ def new_forecast(briefing: Briefing, guesses: int, longest_route: int) -> Crew:
 
 
 @kernel
-def update_forecast(briefing: Briefing, desk: Desk, forecast: Crew, settings: Record) -> None:
+def update_forecast(
+    briefing: Briefing, desk: Desk, menu: Menu, forecast: Crew, settings: Record
+) -> None:
     """Divide the tasks of each type that has new ones."""
     now_s, terms = briefing.rules[0].frame, forecast.terms[0]
     terms.caution, terms.search_visits = settings.caution, SEARCH_VISITS
@@ -60,10 +74,41 @@ def update_forecast(briefing: Briefing, desk: Desk, forecast: Crew, settings: Re
             )
             for guess in range(len(courses)):
                 catch_up(briefing, desk, courses[guess], routes[guess], True)
-        if now_s == 0:
-            _start_from_sectors(briefing, desk, forecast)
         visits = int(settings.effort * TEAM_VISITS)
-        divide(briefing, desk, forecast, 0, 0 if now_s else SHAKES, visits, 0.0)
+        if now_s:
+            divide(briefing, desk, forecast, 0, 0, visits, 0.0)
+            continue
+        _start_from_sectors(briefing, desk, forecast)
+        if not _divide_by_menu(briefing, desk, menu, forecast, visits):
+            divide(briefing, desk, forecast, 0, SHAKES, visits, 0.0)
+
+
+@kernel
+def _divide_by_menu(
+    briefing: Briefing, desk: Desk, menu: Menu, forecast: Crew, visits: int
+) -> bool:
+    """Anneal on a menu and take on the result, if the team is small and its UAVs are alike."""
+    terms, leader = forecast.terms[0], forecast.members[0]
+    for n in range(terms.members):
+        entry, first = briefing.roster[forecast.members[n]], briefing.roster[leader]
+        if n == BITS or entry.speed_mps != first.speed_mps or entry.battery_s != first.battery_s:
+            return False
+    if not list_sets(briefing, desk, menu, forecast.courses[leader], visits):
+        return False
+    anneal(menu, terms, forecast.courses.shape[1], MENU_WORK_PER_VISIT * visits)
+    value = appraise(briefing, desk, forecast)
+    keep_best(forecast, True)
+    for n in range(terms.members):
+        for item in range(menu.size[0].items):
+            missed = 1.0
+            for other in range(terms.members):
+                missed *= 1.0 if other == n else 1 - menu.chances[BEST, other, item]
+            desk.missed[menu.items[item].task] = missed
+        set_worth(briefing, desk, desk.missed, terms.type, terms.caution)
+        respond(briefing, desk, forecast, forecast.members[n])
+    keep_best(forecast, appraise(briefing, desk, forecast) > value)
+    divide(briefing, desk, forecast, 0, 0, visits, 0.0)
+    return True
 
 
 @kernel

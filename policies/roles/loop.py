@@ -19,6 +19,7 @@ from policies.roles.decide import count_in_touch, follow_course, next_order, rep
 from policies.roles.division import Crew
 from policies.roles.forecast import update_forecast
 from policies.roles.knowledge import NEVER, Mind, Swarm, mind_of, packet_of
+from policies.roles.menu import Menu
 from policies.roles.talk import (
     announce,
     copy_knowledge,
@@ -34,7 +35,7 @@ from policies.roles.talk import (
 
 @kernel
 def run(
-    world: World, swarm: Swarm, forecast: Crew, desk: Desk, crew: Crew, until_frame: int
+    world: World, swarm: Swarm, forecast: Crew, desk: Desk, menu: Menu, crew: Crew, until_frame: int
 ) -> None:
     """Decide this frame; then fly and decide, and stop undecided at ``until_frame``."""
     briefing, rules, settings = world.briefing, world.briefing.rules[0], swarm.settings[0]
@@ -42,7 +43,7 @@ def run(
     while True:
         if rules.announced > forecast.terms[0].announced:
             forecast.terms[0].announced = rules.announced
-            update_forecast(briefing, desk, forecast, settings)
+            update_forecast(briefing, desk, menu, forecast, settings)
         for i in range(len(world.uavs)):
             me = world.uavs[i]
             if me.alive and (me.events or _alarm(swarm.status[i]) <= rules.frame):

@@ -14,6 +14,7 @@ from policies.roles.courses import new_desk
 from policies.roles.division import new_crew
 from policies.roles.forecast import new_forecast
 from policies.roles.knowledge import SETTINGS, new_swarm
+from policies.roles.menu import new_menu
 
 LONGEST_ROUTE = 512
 
@@ -22,7 +23,7 @@ class Parameters(Checked):
     """The same for every UAV, since all must compute the same roles."""
 
     caution: Share = Field(
-        0.1, description="price of a visit to a task that another serves, as a share of its weight"
+        0.02, description="price of a visit to a task that another serves, as a share of its weight"
     )
     effort: Annotated[float, Field(ge=0, le=1000), Number] = Field(
         1.0, description="work spent on improving the roles, as a multiple of the usual"
@@ -31,7 +32,7 @@ class Parameters(Checked):
         0.0, description="take back the tasks of an owner not heard of for this long; 0 is never"
     )
     talk: bool = Field(True, description="use the radio")
-    guesses: int = 34
+    guesses: int = 60
 
 
 class Roles(Policy):
@@ -47,10 +48,19 @@ class Roles(Policy):
         self.swarm.settings[0] = tuple(getattr(self.parameters, n) for n in SETTINGS.names or ())
         self.orders = self.swarm.orders
         self.forecast = new_forecast(briefing, self.parameters.guesses, longest)
+        self._menu = new_menu()
         self._desk, self._crew = new_desk(tasks, longest), new_crew(uavs, tasks, 1, longest)
 
     def run(self, until_frame: int) -> None:
-        loop.run(self.mission.world, self.swarm, self.forecast, self._desk, self._crew, until_frame)
+        loop.run(
+            self.mission.world,
+            self.swarm,
+            self.forecast,
+            self._desk,
+            self._menu,
+            self._crew,
+            until_frame,
+        )
 
     def report(self) -> dict[str, Any]:
         return {key: int(self.swarm.status[key].sum()) for key in ("reassignments", "wakeups")}

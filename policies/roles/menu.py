@@ -1,0 +1,205 @@
+"""A fast way to good roles for a small team of like UAVs.
+
+The menu lists each set of tasks that one UAV can serve, with the guessed launch points from which
+it can. A best response for all points at once is then a few passes over the menu, cheap enough to
+anneal with. The result is only a proposal: the routes themselves come from the search.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ccopi_env.bundles import bundle
+from ccopi_env.chance import mix
+from ccopi_env.jit import inlined_kernel, kernel
+from ccopi_env.state import Briefing, Record, Table, record
+from ccopi_env.travel import on_time, visit
+from policies.roles.courses import EXACT_STOPS, Desk, origin_of, pilot_of
+
+BITS = 60  # sets of tasks and of launch points are the bits of one integer
+MOST_SETS = 8_192
+_SLOTS = 4 * MOST_SETS
+
+# A set is its parent with one more task. Tasks are numbered within the menu.
+SET = record(tasks=int, points=int, parent=np.int32, task=np.int32)
+ITEM = record(task=int, weight=float, worth=float)
+OFFER = record(tasks=int, points=int, value=float)
+PATH = record(item=int, set=int, reach=int)
+SIZE = record(items=int, sets=int)
+
+
+@bundle
+class Menu(NamedTuple):
+    """The sets that one team's UAVs can serve, and room for working with them."""
+
+    size: Table  # (1,) SIZE
+    items: Table  # (BITS,) ITEM, the team's tasks
+    sets: Table  # (MOST_SETS,) SET; the first is empty
+    slots: Table  # a hash table of the sets
+    path: Table  # (EXACT_STOPS + 1,) PATH, the route being extended
+    soonest: Table  # (BITS,) launch points, by their start at the route's first task
+    starts_s: Table  # (BITS,) those starts
+    values: Table  # (MOST_SETS,)
+    offers: Table  # (MOST_SETS,) OFFER
+    chances: Table  # (3, BITS, BITS) by member and item: present, accepted, best
+
+
+def new_menu() -> Menu:
+    """An empty menu."""
+    return Menu(
+        np.zeros(1, SIZE),
+        np.zeros(BITS, ITEM),
+        np.zeros(MOST_SETS, SET),
+        np.zeros(_SLOTS, np.int16),
+        np.zeros(EXACT_STOPS + 1, PATH),
+        np.zeros(BITS, np.int64),
+        np.zeros(BITS),
+        np.zeros(MOST_SETS),
+        np.zeros(MOST_SETS, OFFER),
+        np.zeros((3, BITS, BITS)),
+    )
+
+
+@kernel
+def list_sets(briefing: Briefing, desk: Desk, menu: Menu, courses: Table, visits: int) -> bool:
+    """Fill the menu for a UAV with these launch points. Returns False if it would be too long."""
+    size, kind = menu.size[0], briefing.roster[courses[0].uav].type
+    size.items, size.sets = 0, 1
+    for task in range(briefing.rules[0].tasks):
+        if briefing.places[task].type == kind:
+            if size.items == BITS:
+                return False
+            item, size.items = menu.items[size.items], size.items + 1
+            item.task, item.weight = task, briefing.places[task].weight
+    for slot in range(_SLOTS):
+        menu.slots[slot] = 0
+    limit = desk.search[0].visits + visits
+    for first in range(size.items):
+        if not _list_routes_from(briefing, desk, menu, courses, first, limit):
+            return False
+    return True
+
+
+@kernel
+def _list_routes_from(
+    briefing: Briefing, desk: Desk, menu: Menu, courses: Table, first: int, limit: int
+) -> bool:
+    """Go through all routes with one first task, depth first.
+
+    A route that can be flown from one point can be from any that starts it sooner, so its points
+    are the first ``reach`` of ``menu.soonest``. With batteries that is only nearly so.
+    """
+    path, depth = menu.path, 1
+    _sort_points(briefing, desk, menu, courses, menu.items[first].task)
+    path[0].reach, path[1].item = len(courses), first
+    while True:
+        step, above = path[depth], path[depth - 1]
+        step.reach = 0
+        if not menu.sets[above.set].tasks >> step.item & 1:
+            step.reach = _reach(briefing, desk, menu, courses, depth)
+        if step.reach:
+            if depth == EXACT_STOPS or menu.size[0].sets == MOST_SETS:
+                return False
+            if desk.search[0].visits > limit:
+                return False
+            step.set = _enter(menu, above.set, step.item, step.reach)
+            depth += 1
+            path[depth].item = 0
+            continue
+        while depth > 1 and path[depth].item + 1 == menu.size[0].items:
+            depth -= 1
+        if depth == 1:
+            return True
+        path[depth].item += 1
+
+
+@kernel
+def _sort_points(briefing: Briefing, desk: Desk, menu: Menu, courses: Table, task: int) -> None:
+    for point in range(len(courses)):
+        pilot, n = pilot_of(briefing, desk, courses[point]), point
+        start_s = visit(briefing, pilot, origin_of(courses[point]), task).start_s
+        while n > 0 and menu.starts_s[n - 1] > start_s:
+            menu.starts_s[n], menu.soonest[n] = menu.starts_s[n - 1], menu.soonest[n - 1]
+            n -= 1
+        menu.starts_s[n], menu.soonest[n] = start_s, point
+
+
+@inlined_kernel
+def _reach(briefing: Briefing, desk: Desk, menu: Menu, courses: Table, depth: int) -> int:
+    """From how many points the path can be flown to this depth, by bisection."""
+    low, high = 0, menu.path[depth - 1].reach
+    while low < high:
+        tried = 0 if low == 0 else (low + high) // 2
+        if _can_fly(briefing, desk, menu, courses[menu.soonest[tried]], depth):
+            low = tried + 1
+        else:
+            high = tried
+    return low
+
+
+@inlined_kernel
+def _can_fly(briefing: Briefing, desk: Desk, menu: Menu, course: Record, depth: int) -> bool:
+    pilot, stop = pilot_of(briefing, desk, course), origin_of(course)
+    desk.search[0].visits += depth
+    for n in range(1, depth + 1):
+        stop = visit(briefing, pilot, stop, menu.items[menu.path[n].item].task)
+    return on_time(briefing, stop)
+
+
+@kernel
+def _enter(menu: Menu, parent: int, item: int, reach: int) -> int:
+    """Note that a set can be served from the soonest points, and return its row."""
+    tasks = menu.sets[parent].tasks | 1 << item
+    slot = mix(tasks >> 30, tasks & (2**30 - 1)) % _SLOTS
+    while menu.slots[slot] and menu.sets[menu.slots[slot]].tasks != tasks:
+        slot = (slot + 1) % _SLOTS
+    if not menu.slots[slot]:
+        row = menu.sets[menu.size[0].sets]
+        row.tasks, row.points, row.parent, row.task = tasks, 0, parent, item
+        menu.slots[slot] = menu.size[0].sets
+        menu.size[0].sets += 1
+    for n in range(reach):
+        menu.sets[menu.slots[slot]].points |= 1 << menu.soonest[n]
+    return menu.slots[slot]
+
+
+@kernel
+def choose(menu: Menu, points: int, chances: Table) -> int:
+    """Let each point take its set of most worth, and write the share that takes each task.
+
+    Returns the work done.
+    """
+    size, values, offers, count = menu.size[0], menu.values, menu.offers, 0
+    for n in range(1, size.sets):
+        row, offer = menu.sets[n], offers[count]
+        worth = menu.items[row.task].worth
+        values[n] = values[row.parent] + (worth if worth > 0 else -np.inf)
+        offer.tasks, offer.points, offer.value = row.tasks, row.points, values[n]
+        count += values[n] > 0
+    for item in range(size.items):
+        chances[item] = 0.0
+    work, waiting = size.sets, (1 << points) - 1
+    while count:
+        work += count
+        best, most = 0, 0.0
+        for n in range(count):
+            if offers[n].value > most:
+                best, most = n, offers[n].value
+        tasks, share = offers[best].tasks, _count_bits(offers[best].points & waiting) / points
+        for item in range(size.items):
+            chances[item] += share * (tasks >> item & 1)
+        waiting &= ~offers[best].points
+        kept = 0
+        for n in range(count):
+            offers[kept] = offers[n]
+            kept += offers[n].points & waiting != 0
+        count = kept
+    return work
+
+
+@inlined_kernel
+def _count_bits(bits: int) -> int:
+    count = 0
+    while bits:
+        bits, count = bits & (bits - 1), count + 1
+    return count
