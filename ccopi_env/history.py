@@ -54,12 +54,15 @@ class Leg:
         """Whether it ended in neither a service nor a recharge."""
         return self.outcome not in ("flying", "useful")
 
+    def point(self, time_s: float) -> list[float]:
+        """The UAV's position at a time."""
+        time_s = min(time_s, self.halt_s)
+        return [float(np.interp(time_s, self.way[:, 0], self.way[:, axis])) for axis in (1, 2)]
+
     def split(self, time_s: float) -> tuple[Table, Table]:
         """The points flown by a time, and those still ahead. Both include the UAV's position."""
-        time_s = min(time_s, self.halt_s)
-        times_s, points = self.way[:, 0], self.way[:, 1:]
-        here = [[np.interp(time_s, times_s, axis) for axis in points.T]]
-        n = max(int(times_s.searchsorted(time_s)), 1)
+        here, points = [self.point(time_s)], self.way[:, 1:]
+        n = max(int(self.way[:, 0].searchsorted(min(time_s, self.halt_s))), 1)
         return np.concatenate([points[:n], here]), np.concatenate([here, points[n:]])
 
 
@@ -131,6 +134,13 @@ class History:
             _phases(world.places[k], task, sorted(services[k], key=lambda stay: stay.start_s))
             for k, task in enumerate(world.tasks)
         ]
+
+    def position(self, uav: int, time_s: float) -> tuple[float, float]:
+        """Where a UAV was."""
+        legs = self.flights[uav].legs
+        begun = bisect_right(legs, time_s, key=lambda leg: leg.way[0, 0])
+        x, y = legs[begun - 1].point(time_s) if begun else self.mission.instance.launch[uav]
+        return float(x), float(y)
 
     def track(self, uav: int) -> list[tuple[float, float]]:
         """The line that a UAV has flown, from its launch point."""

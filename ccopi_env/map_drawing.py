@@ -88,8 +88,11 @@ class MapDrawing:
         ground = Rectangle((0, 0), *instance.field_m, fc=COLOURS["field"], ec=COLOURS["grid"])
         axes.add_patch(ground)
         for n, (x, y, radius_m) in reversed(list(enumerate(instance.obstacles.tolist()))):
-            colour = COLOURS["flight_obstacle" if n < instance.blocking else "radio_obstacle"]
-            axes.add_patch(Circle((x, y), radius_m, fc=colour, lw=0))
+            face, rim = (
+                ("flight_obstacle", "-") if n < instance.blocking else ("radio_obstacle", ":")
+            )
+            look = {"fc": COLOURS[face], "ec": COLOURS["muted"], "ls": rim, "lw": 0.7}
+            axes.add_patch(Circle((x, y), radius_m, **look))
         house = np.array(style.BASE_OUTLINE) * self._marker_m(7)
         for base in instance.places[len(self._tasks) :]:
             corners = house + np.array([base["x"], base["y"]])

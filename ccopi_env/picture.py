@@ -16,7 +16,6 @@ from matplotlib.path import Path
 from ccopi_env import style
 from ccopi_env.history import History
 from ccopi_env.map_drawing import MARGIN_PX, PLAN_DASHES, WASTED_DASHES, MapDrawing, task_look
-from ccopi_env.metrics import Metrics
 from ccopi_env.mission import Mission
 from ccopi_env.state import Table
 from ccopi_env.style import COLOURS
@@ -96,15 +95,6 @@ class Picture:
         return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
-def caption_of(metrics: Metrics) -> str:
-    """The running figures in one line."""
-    tcr = "" if metrics.tcr is None else f" (TCR {metrics.tcr:.3f})"
-    return (
-        f"{metrics.completed} of {metrics.reachable} done{tcr} · "
-        f"{metrics.wasted_km:.1f} km wasted · {metrics.messages:,} messages"
-    )
-
-
 @contextlib.contextmanager
 def _own_settings() -> Iterator[None]:
     """Draw alike whatever the user's settings, and take no name for mathematics."""
@@ -150,13 +140,13 @@ def _legend_entries(mission: Mission) -> list[tuple[str, dict[str, Any]]]:
     batteries = mission.options.has_batteries
     can_be_lost = batteries or np.isfinite(instance.fails_s).any()
     optional = [
-        (True, "open; arc: time left", task("open")),
+        (True, "open, time left", task("open")),
         ((tasks["opens_s"] > 0).any(), "not open yet", task("closed")),
         (True, "in service", task("serving")),
         (True, "done", task("done")),
         (True, "missed", mark("x", loss, loss) | {"mew": 1.7}),
         (True, "out of reach", task("unreachable")),
-        (len(set(tasks["weight"])) > 1, "larger: more weight", mark("o", "none", muted, 10)),
+        (len(set(tasks["weight"])) > 1, "more weight", mark("o", "none", muted, 10)),
         (True, "UAV, in its range", mark(style.UAV_OUTLINE, muted, ink, 10)),
         (can_be_lost, "failed or dry", mark(style.UAV_OUTLINE, "none", loss, 10)),
         (batteries, "battery", {"color": ink, "lw": 2.2}),
@@ -164,7 +154,7 @@ def _legend_entries(mission: Mission) -> list[tuple[str, dict[str, Any]]]:
         (True, "link and island", disc("island") | {"color": ink, "ls": "-", "lw": 1.2}),
         (True, "planned", {"color": muted, "ls": PLAN_DASHES, "lw": 1.1}),
         (True, "wasted flight", {"color": loss, "ls": WASTED_DASHES, "lw": 1.2}),
-        (len(instance.obstacles) > instance.blocking, "blocks radio", disc("radio_obstacle")),
-        (instance.blocking, "blocks flight too", disc("flight_obstacle")),
+        (len(instance.obstacles) > instance.blocking, "no radio", disc("radio_obstacle")),
+        (instance.blocking, "no radio or flight", disc("flight_obstacle")),
     ]
     return entries + [(label, look) for shown, label, look in optional if shown]

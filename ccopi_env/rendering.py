@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ccopi_env.history import History
 from ccopi_env.mission import Mission
 from ccopi_env.state import Table
+from ccopi_env.style import caption, title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,17 +59,15 @@ class Viewer:
         self._picture, self._window, self._may_open = None, None, True
 
     def _draw(self, mission: Mission, window: "Figure | None") -> "Picture":
-        from ccopi_env.picture import Picture, caption_of
+        from ccopi_env.picture import Picture
 
         assert self._history is not None
         if self._picture is None:
             if window is not None:
                 window.clear()
-            scenario = mission.options.scenario
-            name = (scenario.name or "scenario") if scenario else mission.options.preset
-            title = f"{name}, seed {mission.seed}"
-            self._picture = Picture([self._history], [title], _MAP_PX, window)
-        self._picture.show(0, mission.frame, caption_of(mission.metrics()))
+            name = f"{title(mission.options)}, seed {mission.seed}"
+            self._picture = Picture([self._history], [name], _MAP_PX, window)
+        self._picture.show(0, mission.frame, caption(mission.metrics()))
         return self._picture
 
     def _open_window(self) -> "Figure | None":

@@ -1,10 +1,13 @@
-"""The colours and shapes that all pictures of a mission share.
+"""The colours, shapes and wording that all pictures of a mission share.
 
 The hues are Okabe and Ito's, which people with any kind of colour blindness can tell apart. No
 state is shown by hue alone, and a supply type has a shape as well as a colour.
 """
 
 import math
+
+from ccopi_env.metrics import Metrics
+from ccopi_env.options import Options
 
 COLOURS = {
     "ink": "#1b2430",
@@ -15,8 +18,8 @@ COLOURS = {
     "grid": "#e6e9ed",
     "loss": "#d55e00",  # wasted legs, missed tasks and lost UAVs
     "island": "#f7ee9a",
-    "radio_obstacle": "#e4e7ec",
-    "flight_obstacle": "#b9c0ca",
+    "radio_obstacle": "#e9ebef",
+    "flight_obstacle": "#c4cad3",
 }
 _TYPE_COLOURS = ("#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#1b2430")
 # Corners, the angle of the first in degrees, and a radius that makes all look equally large.
@@ -54,3 +57,19 @@ def clock(time_s: float) -> str:
     minutes, seconds = divmod(int(time_s), 60)
     hours, minutes = divmod(minutes, 60)
     return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"
+
+
+def title(options: Options) -> str:
+    """What a mission is called."""
+    if options.scenario is None:
+        return f"Preset {options.preset}"
+    return options.scenario.name or "Scenario"
+
+
+def caption(metrics: Metrics) -> str:
+    """The running figures in one line."""
+    tcr = "" if metrics.tcr is None else f" (TCR {metrics.tcr:.3f})"
+    return (
+        f"{metrics.completed} of {metrics.reachable} done{tcr}, "
+        f"{metrics.wasted_km:.1f} km wasted, {metrics.messages:,} messages"
+    )

@@ -64,9 +64,7 @@ def test_positions_and_energy_are_those_of_each_frame(flown):
     history, frames = flown
     for frame in [*range(0, len(frames), 7), len(frames) - 1]:
         for uav, flight in zip(frames[frame][0], history.flights, strict=True):
-            begun = [leg for leg in flight.legs if leg.way[0, 0] <= frame]
-            here = begun[-1].split(frame)[0][-1] if begun else (uav["launch_x"], uav["launch_y"])
-            assert math.dist(here, (uav["x"], uav["y"])) < 0.5
+            assert math.dist(history.position(uav["index"], frame), (uav["x"], uav["y"])) < 0.5
             assert (flight.lost_s > frame) == uav["alive"]
             if uav["battery_s"] < math.inf:
                 assert flight.energy_s(frame) == pytest.approx(uav["energy_s"], abs=1e-3)

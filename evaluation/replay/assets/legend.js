@@ -1,0 +1,120 @@
+// The legend: only what this mission can show. Entries with a layer switch it off and on.
+
+function legendEntries() {
+  const plain = { outline: mission.types[0].outline, colour: colours.muted };
+  const task =
+    (phase, size = 4.2) =>
+    (c, x, y) =>
+      drawTask(c, x, y, size, plain, phase, 0.65);
+  const stroke = (c, x, y, look, size) =>
+    strokeAs(
+      c,
+      addLine(new Path2D(), [
+        [x - 7, y],
+        [x + 7, y],
+      ]),
+      look,
+      colours.muted,
+      size,
+    );
+  const line = (kind) => (c, x, y) => stroke(c, x, y, LINES[kind]);
+  const bar = (kind) => (c, x, y) => drawBar(c, kind, colours.muted, x - 9, y, 18);
+  const obstacle = (blocksFlight) => (c, x, y) => drawObstacle(c, x, y, 7, blocksFlight);
+  const anyTask = (test) => mission.tasks.some(test);
+  const batteries = mission.uavs.some((uav) => uav.battery_s !== null);
+  const waits = anyTask((t) => t.opens_s > t.release_s);
+  const losses = mission.runs.some((run) => run.flights.some((flight) => flight.lost_s <= endS));
+  const outOfReach = mission.runs.some((run) =>
+    run.phases.some(({ values }) => values.includes("unreachable")),
+  );
+  const blocks = (flight) => mission.obstacles.some((o) => o.blocks_flight === flight);
+  const supply = (type) => ({
+    label: type.name,
+    draw: (c, x, y) => drawTask(c, x, y, 4.6, type, "done"),
+  });
+  return {
+    "Supplies and tasks": [
+      ...mission.types.map(supply),
+      { label: "open, time left", draw: task("open") },
+      {
+        label: "in service",
+        draw(c, x, y) {
+          task("serving", 4)(c, x, y);
+          drawUav(c, x, y, 5, colours.muted, 0, false);
+        },
+      },
+      { label: "done", draw: task("done") },
+      { label: "missed", draw: task("missed") },
+      { label: "out of reach", draw: task("unreachable"), when: outOfReach },
+      { label: "yet to arrive", draw: task("coming"), when: anyTask((t) => t.release_s > 0) },
+      { label: "not open yet", draw: task("closed"), when: waits },
+      { label: "more weight", draw: task("done", 6.5), when: anyTask((t) => t.scale > 1) },
+    ],
+    "Map (click a line to hide it)": [
+      { label: "UAV", draw: (c, x, y) => drawUav(c, x, y, 6.5, colours.muted, 0, false) },
+      {
+        label: "radio range",
+        layer: "ranges",
+        draw: (c, x, y) => drawDisc(c, x, y, 7, null, colours.muted, 0.8),
+      },
+      { label: "flown", layer: "trail", draw: line("trail") },
+      { label: "wasted flight", layer: "wasted", draw: line("wasted") },
+      { label: "planned", layer: "plan", draw: line("plan") },
+      {
+        label: "link and island",
+        layer: "links",
+        draw(c, x, y) {
+          stroke(c, x, y, LINES.island, 0.45);
+          stroke(c, x, y, LINES.link);
+        },
+      },
+      {
+        label: "failed or dry",
+        draw: (c, x, y) => drawUav(c, x, y, 6.5, null, 0, true),
+        when: losses,
+      },
+      { label: "battery", draw: (c, x, y) => drawBattery(c, x, y, 18, 0.65), when: batteries },
+      { label: "base", draw: (c, x, y) => drawBase(c, x, y, 6), when: mission.bases.length > 0 },
+      { label: "no radio", draw: obstacle(false), when: blocks(false) },
+      { label: "no radio or flight", draw: obstacle(true), when: blocks(true) },
+    ],
+    "Timeline (a row for each UAV)": [
+      { label: "flying", draw: bar("flight") },
+      { label: "serving", draw: bar("service") },
+      { label: "waiting", draw: bar("waiting"), when: waits },
+      { label: "recharging", draw: bar("recharge"), when: batteries },
+    ],
+  };
+}
+
+/** Fill the legend. Returns what draws its marks, which has to wait for the layout. */
+function buildLegend(hidden, changed) {
+  const marks = [];
+  for (const [heading, entries] of Object.entries(legendEntries())) {
+    byId("legend").append(element("h3", {}, heading));
+    for (const { label, draw, layer } of entries.filter(({ when }) => when ?? true)) {
+      const canvas = element("canvas");
+      const row = element(
+        layer ? "button" : "div",
+        { title: label },
+        canvas,
+        element("span", {}, label),
+      );
+      if (layer) {
+        row.ariaPressed = true;
+        row.addEventListener("click", () => {
+          row.ariaPressed = hidden.delete(layer) || !hidden.add(layer);
+          changed();
+        });
+      }
+      byId("legend").append(row);
+      marks.push({ canvas, draw });
+    }
+  }
+  return () => {
+    for (const { canvas, draw } of marks) {
+      const { context, width, height } = blankContext(canvas);
+      draw(context, width / 2, height / 2);
+    }
+  };
+}

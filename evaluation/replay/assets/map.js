@@ -1,0 +1,273 @@
+// The map of one run.
+
+const MAP_MARGIN = 15;
+const FADED = 0.22; // what has nothing to do with the selection
+const MOST_LABELS = 45; // in view; more would hide the map
+const longestWindowS = Math.max(1, ...mission.tasks.map((t) => t.deadline_s - t.release_s));
+
+/** A round length, of one, two or five times a power of ten, up to `most`. */
+function roundLength(most) {
+  const power = 10 ** Math.floor(Math.log10(most));
+  return power * [5, 2, 1].find((step) => step * power <= most * 1.001);
+}
+
+class MapView {
+  constructor(run) {
+    this.run = run;
+    this.canvas = element("canvas", { role: "img", "aria-label": `Map of ${run.name}` });
+    this.targets = []; // what can be pointed at, as last drawn
+  }
+
+  draw({ time, selected, hidden, camera }) {
+    const { run } = this;
+    Object.assign(this, blankContext(this.canvas), { camera, selected, hidden });
+    const [across, up] = mission.field_m;
+    const fit = Math.min(
+      (this.width - 2 * MAP_MARGIN) / across,
+      (this.height - 2 * MAP_MARGIN) / up,
+    );
+    if (!(fit > 0)) return;
+    this.scale = fit * camera.zoom;
+    this.size = Math.min(mission.style.crowd * Math.sqrt(camera.zoom), 1);
+    this.time = Math.min(time, run.end_s);
+    this.uavs = mission.uavs.map((_, i) => uavAt(run, i, this.time));
+    this.holders = "task" in selected && new Set(holdsOf(run, selected.task).map((h) => h.uav));
+    this.targets = [];
+    this.labels = [];
+
+    const { links, spanning } = linksAt(run, this.time);
+    this.drawGround();
+    if (!hidden.has("links")) this.drawLinks(spanning, LINES.island, 1);
+    if (!hidden.has("ranges")) this.drawRanges();
+    this.drawLegs();
+    if (!hidden.has("links")) this.drawLinks(links, LINES.link, Math.max(40 / links.length, 0.06));
+    this.drawTasks();
+    this.drawUavs();
+    const chosen = this.uavs[selected.uav] ?? mission.tasks[selected.task];
+    if (chosen)
+      drawDisc(this.context, ...this.toCanvas(chosen.x, chosen.y), 16, null, colours.ink, 2);
+    if ("uav" in selected) this.drawBeliefs(selected.uav);
+    this.drawMargins(links.length, this.uavs.filter((uav) => !uav.lost).length - spanning.length);
+  }
+
+  toCanvas(x, y) {
+    const { camera, scale } = this;
+    return [this.width / 2 + (x - camera.x) * scale, this.height / 2 - (y - camera.y) * scale];
+  }
+
+  inView([x, y]) {
+    return x > -20 && y > -20 && x < this.width + 20 && y < this.height + 20;
+  }
+
+  /** The things under a point of the canvas, nearest first. */
+  thingsAt([x, y]) {
+    return this.targets
+      .map((target) => ({ ...target, away: Math.hypot(target.at[0] - x, target.at[1] - y) }))
+      .filter(({ away, radius }) => away < (radius ?? 12))
+      .sort((a, b) => (a.radius ?? 0) - (b.radius ?? 0) || a.away - b.away)
+      .map(({ thing }) => thing);
+  }
+
+  fadeOf(i) {
+    if ("uav" in this.selected) return i === this.selected.uav ? 1 : FADED;
+    return !this.holders || this.holders.has(i) ? 1 : FADED;
+  }
+
+  drawGround() {
+    const { context } = this;
+    const [[left, top], [right, bottom]] = [
+      this.toCanvas(0, mission.field_m[1]),
+      this.toCanvas(mission.field_m[0], 0),
+    ];
+    context.beginPath();
+    context.rect(left, top, right - left, bottom - top);
+    paint(context, colours.field, colours.grid, 1);
+    for (const [n, obstacle] of [...mission.obstacles.entries()].reverse()) {
+      const [at, radius] = [this.toCanvas(obstacle.x, obstacle.y), obstacle.radius_m * this.scale];
+      drawObstacle(context, ...at, radius, obstacle.blocks_flight);
+      this.targets.push({ at, radius, thing: { obstacle: n } });
+    }
+  }
+
+  drawLinks(links, look, fade) {
+    const path = new Path2D();
+    for (const [i, j] of links) {
+      addLine(
+        path,
+        [i, j].map((end) => this.toCanvas(this.uavs[end].x, this.uavs[end].y)),
+      );
+    }
+    strokeAs(this.context, path, look, null, this.size, Math.min(fade, 1));
+  }
+
+  drawRanges() {
+    if (mission.radius_m > Math.hypot(...mission.field_m)) return;
+    this.uavs.forEach((uav, i) => {
+      if (uav.lost) return;
+      const path = new Path2D();
+      path.arc(...this.toCanvas(uav.x, uav.y), mission.radius_m * this.scale, 0, TURN);
+      const { colour } = typeOf(mission.uavs[i]);
+      strokeAs(this.context, path, LINES.range, colour, 1, this.fadeOf(i) * this.size);
+    });
+  }
+
+  drawLegs() {
+    const { time, hidden } = this;
+    this.run.flights.forEach((flight, i) => {
+      const paths = { trail: new Path2D(), wasted: new Path2D(), plan: new Path2D() };
+      const add = (kind, points) =>
+        addLine(
+          paths[kind],
+          points.map((p) => this.toCanvas(...p)),
+        );
+      for (const leg of flight.legs) {
+        if (leg.times[0] > time) break;
+        const { piece, x, y } = pointOnLeg(leg, time);
+        const kind = isWasted(leg) && leg.end_s <= time ? "wasted" : "trail";
+        add(kind, [...leg.points.slice(0, piece + 1), [x, y]]);
+        // From the far end, so that the dots stand still.
+        if (time < leg.end_s) add("plan", [[x, y], ...leg.points.slice(piece + 1)].reverse());
+      }
+      const route = valueAt(flight.routes, time);
+      route.slice(1).forEach((to, n) => {
+        const hop = [route[n], to];
+        add("plan", mission.detours[hop] ?? hop.map((k) => [places[k].x, places[k].y]));
+      });
+      const size = i === this.selected.uav ? 1.35 : this.size;
+      const { colour } = typeOf(mission.uavs[i]);
+      for (const [kind, path] of Object.entries(paths)) {
+        if (!hidden.has(kind))
+          strokeAs(this.context, path, LINES[kind], colour, size, this.fadeOf(i));
+      }
+    });
+  }
+
+  drawTasks() {
+    const { context, time, selected } = this;
+    mission.bases.forEach((base, n) => {
+      const at = this.toCanvas(base.x, base.y);
+      drawBase(context, ...at, 8 * Math.max(this.size, 0.7));
+      this.targets.push({ at, thing: { base: mission.tasks.length + n } });
+    });
+    const shown = mission.tasks
+      .map((task, k) => ({ task, k, at: this.toCanvas(task.x, task.y) }))
+      .filter(({ at }) => this.inView(at));
+    for (const { task, k, at } of shown) {
+      const phase = valueAt(this.run.phases[k], time);
+      const [radius, leftS] = [5 * this.size * task.scale, task.deadline_s - time];
+      const foreign = "uav" in selected && task.type !== mission.uavs[selected.uav].type;
+      const other = "task" in selected && k !== selected.task;
+      context.globalAlpha = foreign ? FADED : other ? Math.sqrt(FADED) : 1;
+      drawTask(context, ...at, radius, typeOf(task), phase, leftS / longestWindowS);
+      const urgent = leftS < longestWindowS / 5 && !foreign && shown.length <= MOST_LABELS;
+      if (phase === "open" && (urgent || k === selected.task)) {
+        const away = radius + (k === selected.task ? 12 : 6);
+        this.label(clock(leftS), at, away, colours.ink, { size: 10 });
+      }
+      this.targets.push({ at, thing: { task: k } });
+    }
+    context.globalAlpha = 1;
+  }
+
+  drawUavs() {
+    const { context, selected } = this;
+    const radius = 8 * Math.max(this.size, 0.55);
+    const shown = this.uavs
+      .map((uav, i) => ({ uav, i, at: this.toCanvas(uav.x, uav.y) }))
+      .filter(({ at }) => this.inView(at));
+    for (const { uav, i, at } of shown) {
+      const [[x, y], { colour }] = [at, typeOf(mission.uavs[i])];
+      const energy = energyAt(this.run, i, this.time);
+      context.globalAlpha = Math.sqrt(this.fadeOf(i));
+      drawUav(context, x, y, radius, colour, uav.heading, uav.lost);
+      if (energy !== null && !uav.lost) {
+        drawBattery(context, x, y + radius * 1.7, radius * 2.2, energy / mission.uavs[i].battery_s);
+      }
+      if (
+        shown.length <= MOST_LABELS ||
+        i === selected.uav ||
+        (this.holders && this.holders.has(i))
+      ) {
+        const text = uav.lost ? `UAV ${i} ${lossOf(this.run.flights[i])}` : `${i}`;
+        const away = radius + (i === selected.uav ? 7 : 3);
+        const ink = uav.lost ? colours.loss : colour;
+        this.label(text, at, away, ink, { bold: true });
+      }
+      this.targets.unshift({ at, thing: { uav: i } });
+    }
+    context.globalAlpha = 1;
+  }
+
+  /** Number the tasks that matter to a UAV, and where it is wrong add what it believes. */
+  drawBeliefs(i) {
+    const plan = valueAt(this.run.flights[i].plans, this.time);
+    const rows =
+      beliefsAgainstTruth(this.run, i, this.time) ?? plan.map((k) => ({ k, agrees: true }));
+    const shown = rows
+      .map((row) => ({ ...row, at: this.toCanvas(places[row.k].x, places[row.k].y) }))
+      .filter(({ at }) => this.inView(at));
+    for (const { k, belief, agrees, at } of shown) {
+      if (shown.length > MOST_LABELS) {
+        if (!agrees)
+          drawLabel(this.context, "?", at[0] - 8, at[1] - 5, colours.ink, { size: 9, bold: true });
+      } else if (agrees) {
+        this.label(`task ${k}`, at, 10, colours.muted, { size: 10 });
+      } else {
+        this.label(`${k}: ${beliefInWords(belief, i)}?`, at, 10, colours.ink, { bold: true });
+      }
+    }
+  }
+
+  /** Write beside a point, at the first corner that is on the canvas and still free. */
+  label(text, [x, y], away, colour, look) {
+    const [width, height] = [text.length * 6.8, 12];
+    const corners = [
+      [1, -1],
+      [-1, -1],
+      [1, 1],
+      [-1, 1],
+    ].map(([east, south]) => ({
+      x: x + east * (away + width / 2 - 2),
+      y: y + south * away,
+      width,
+    }));
+    const overlap = (a, b) =>
+      Math.abs(a.x - b.x) < (a.width + b.width) / 2 && Math.abs(a.y - b.y) < height;
+    const fitting = corners.filter(
+      (box) =>
+        box.x > width / 2 &&
+        box.x < this.width - width / 2 &&
+        box.y > 5 &&
+        box.y < this.height - 18,
+    );
+    const box = fitting.find((a) => !this.labels.some((b) => overlap(a, b))) ?? fitting[0];
+    if (!box) return;
+    this.labels.push(box);
+    drawLabel(this.context, text, box.x, box.y, colour, { ...look, align: "center" });
+  }
+
+  /** The scale bar, the state of the network, and the end of the mission. */
+  drawMargins(links, islands) {
+    const { context, run } = this;
+    const [left, bottom] = this.toCanvas(0, 0);
+    const slack = Math.max((this.width - 300) / 2, MAP_MARGIN);
+    const x = Math.min(Math.max(left, MAP_MARGIN), slack);
+    const y = Math.min(bottom + 8, this.height - 7);
+    const metres = roundLength(100 / this.scale);
+    const length = metres * this.scale;
+    context.beginPath();
+    addLine(context, [
+      [x, y - 3],
+      [x, y + 1],
+      [x + length, y + 1],
+      [x + length, y - 3],
+    ]);
+    paint(context, null, colours.muted, 1.3);
+    const label = metres < 1000 ? `${+metres.toPrecision(1)} m` : `${metres / 1000} km`;
+    drawLabel(context, label, x + length + 5, y, colours.muted);
+    const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+    const network = `${counted(links, "link")}, ${counted(islands, "island")}`;
+    const status = this.time < run.end_s ? network : `ended at ${clock(run.end_s)}`;
+    drawLabel(context, status, this.width - x, y, colours.muted, { align: "right" });
+  }
+}

@@ -1,0 +1,44 @@
+"""The last moment at which a missed task could still have been saved."""
+
+import math
+from bisect import bisect_left
+
+from ccopi_env.history import History
+from ccopi_env.terrain import shortest_way
+from ccopi_env.travel import WORLD_TOLERANCE_S
+
+
+def last_chance(history: History, task: int) -> tuple[int, int] | None:
+    """The last frame in which a UAV could have set out for a task and been on time, and the UAV.
+
+    A UAV cannot break off a service or a recharge. Like the world's test of reach, this leaves
+    out batteries and failures yet to come.
+    """
+    world = history.mission.world
+    kind = world.places["type"][task]
+    chances = [
+        (frame, i)
+        for i in range(len(world.uavs))
+        if world.uavs["type"][i] == kind and (frame := _last_frame(history, i, task)) is not None
+    ]
+    return max(chances, key=lambda chance: chance[0], default=None)
+
+
+def _last_frame(history: History, i: int, task: int) -> int | None:
+    mission, flight = history.mission, history.flights[i]
+    place, terrain = mission.world.places[task], mission.world.briefing.terrain
+    speed_mps = mission.instance.roster["speed_mps"][i]
+
+    def too_late(frame: int) -> bool:
+        x, y = history.position(i, frame)
+        way_m = shortest_way(terrain, mission.instance.blocking, x, y, place, task)[0]
+        return bool(frame + way_m / speed_mps > place["deadline_s"] + WORLD_TOLERANCE_S)
+
+    # No flight brings the earliest arrival forward, so once it is too late it stays so.
+    first = math.ceil(place["release_s"])
+    frames = range(first, int(min(place["deadline_s"] + 1, flight.lost_s)))
+    frame = first + bisect_left(frames, True, key=too_late) - 1
+    for stay in reversed(flight.stays):
+        if stay.start_s <= frame < stay.end_s:
+            frame = math.ceil(stay.start_s) - 1
+    return frame if frame >= first else None

@@ -1,0 +1,37 @@
+"""The running figures of a replay, with the titles and digits of ``ccopi compare``."""
+
+import numpy as np
+
+from ccopi_env.metrics import Metrics, ratio
+from ccopi_env.mission import Mission
+from evaluation.measures import MEASURES
+
+
+def figure_names(mission: Mission) -> list[str]:
+    """The metrics that have a meaning in this mission."""
+    tasks = mission.instance.places[: mission.options.size.tasks]
+    wanted = {
+        "tcr": True,
+        "weighted_tcr": len(set(tasks["weight"])) > 1,
+        "injected_rate": tasks["release_s"].any(),
+        "makespan_s": True,
+        "distance_km": True,
+        "wasted_km": True,
+        "reassignments": True,
+        "messages_per_task": True,
+        "failed_uavs": np.isfinite(mission.instance.fails_s).any(),
+        "recharges": mission.options.has_batteries,
+        "dry_uavs": mission.options.has_batteries,
+    }
+    return [name for name, shown in wanted.items() if shown]
+
+
+def figure_text(metrics: Metrics, name: str) -> str:
+    """A metric as text. The page does no rounding, since JavaScript breaks ties another way."""
+    if name == "injected_rate":
+        value = ratio(metrics.injected_completed, metrics.injected_reachable)
+    else:
+        value = getattr(metrics, name)
+    if value is None:
+        return "–"
+    return str(value) if isinstance(value, int) else f"{value:.{MEASURES[name].digits}f}"

@@ -1,0 +1,138 @@
+"""Flying a case frame by frame, and keeping what its UAVs did, planned and believed."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from ccopi_env.env import SwarmEnv
+from ccopi_env.history import Changes, History, points_along
+from ccopi_env.mission import Mission
+from ccopi_env.state import NONE, Table
+from ccopi_env.style import caption
+from ccopi_env.terrain import shortest_way, trace_way
+from evaluation.cases import Case, _fresh, _seeded_globals
+from evaluation.replay.figures import figure_names, figure_text
+from policies.agents import AgentPolicy
+from policies.base import Policy
+
+BELIEVED_DONE = -2  # beside an owner's index, and NONE for nobody
+
+_TOTALS = ("completed", "reachable")
+
+
+class Recording:
+    """One policy's mission. It is flown on construction.
+
+    Attributes:
+        figures: The text of each metric over time.
+        captions: The main ones in a line, over time.
+        plans: The tasks that each UAV holds, in order, over time.
+        beliefs: For each UAV, rows of frame, task and what it believes from then on; or None if
+            the method keeps no beliefs or they were not asked for.
+    """
+
+    def __init__(self, case: Case, seed: int, with_beliefs: bool = True) -> None:
+        self.case = case
+        uavs, tasks = case.options.size[:2]
+        self.captions = Changes()
+        self.plans = [Changes([0], [[]]) for _ in range(uavs)]
+        self.beliefs: list[list[Table] | None] = [None] * uavs
+        self._believed = np.full((uavs, tasks), NONE) if with_beliefs else None
+        self._ways: dict[tuple[int, int], Table] = {}
+        with _seeded_globals(seed):
+            policy = _fresh(case)
+            frames = _frames(policy, case, seed)
+            self.mission = next(frames)
+            self.history = History(self.mission)
+            self.figures = {name: Changes() for name in (*_TOTALS, *figure_names(self.mission))}
+            self._note_figures()
+            events = self.mission.world.uavs["events"].copy()
+            for _ in frames:
+                self.history.note()
+                self._note_minds(policy, events)
+                self._note_figures()
+                events[:] = self.mission.world.uavs["events"]
+        for plan in self.plans:
+            plan.note(self.mission.frame, [])
+
+    def routes(self, uav: int) -> Changes:
+        """Over time, the place that a UAV flies to or stands at, then the rest of its plan."""
+        goals, plans = Changes([0], [NONE]), self.plans[uav]
+        for leg in self.history.flights[uav].legs:
+            goals.note(float(leg.way[0, 0]), leg.target)
+            if leg.outcome not in ("flying", "useful", "taken"):
+                goals.note(leg.end_s, NONE)
+        routes = Changes()
+        for time_s in sorted({*goals.times_s, *plans.times_s}):
+            places = dict.fromkeys([goals.at(time_s), *plans.at(time_s)])
+            routes.note(time_s, [place for place in places if place != NONE])
+        return routes
+
+    def ways(self, route: list[int]) -> dict[tuple[int, int], Table]:
+        """The points of the shortest way from each place of a route to the next."""
+        for hop in pairwise(route):
+            if hop not in self._ways:
+                self._ways[hop] = self._way(*hop)
+        return {hop: self._ways[hop] for hop in pairwise(route)}
+
+    def _way(self, origin: int, place: int) -> Table:
+        world, blocking = self.mission.world, self.mission.instance.blocking
+        start, goal = world.places[origin], world.places[place]
+        if blocking:
+            query = (world.briefing.terrain, blocking, start["x"], start["y"], goal, place)
+            pieces = np.zeros_like(world.pieces[0])
+            if count := trace_way(*query, pieces):
+                obstacles = world.briefing.terrain.obstacles
+                return points_along(obstacles, pieces[:count], shortest_way(*query)[0])[:, 1:]
+        return np.array([[start["x"], start["y"]], [goal["x"], goal["y"]]])
+
+    def _note_figures(self) -> None:
+        metrics, frame = self.mission.metrics(), self.mission.frame
+        self.captions.note(frame, caption(metrics))
+        for name, changes in self.figures.items():
+            changes.note(frame, figure_text(metrics, name))
+
+    def _note_minds(self, policy: Policy, events: Table) -> None:
+        """Note what was decided in the frame before the clock's, which had these events."""
+        world, decided = self.mission.world, self.mission.frame - 1
+        ports = world.channel.ports
+        has_news = ((events != 0) | (ports["mail_stop"] > ports["mail_start"])).tolist()
+        for i, plans in enumerate(self.plans):
+            if self.history.flights[i].lost_s <= decided:
+                plans.note(decided, [])
+                continue
+            plan = policy.plan(i)
+            # Asking every UAV for its beliefs in every frame would take most of the time.
+            if has_news[i] or plan != plans.values[-1]:
+                plans.note(decided, plan)
+                self._note_belief(policy, i, decided)
+
+    def _note_belief(self, policy: Policy, i: int, frame: int) -> None:
+        if self._believed is None or (belief := policy.belief(i)) is None:
+            return
+        believed = np.where(belief.done, BELIEVED_DONE, belief.owners)
+        tasks = np.flatnonzero(believed != self._believed[i])
+        self._believed[i] = believed
+        changes = self.beliefs[i] = self.beliefs[i] or [np.zeros((0, 3), int)]
+        if len(tasks):
+            changes.append(np.column_stack([np.full(len(tasks), frame), tasks, believed[tasks]]))
+
+
+def _frames(policy: Policy, case: Case, seed: int) -> Iterator[Mission]:
+    """The mission at launch and after each frame."""
+    if isinstance(policy, AgentPolicy):
+        env = SwarmEnv(case.options)
+        observations, _ = env.reset(seed=seed)
+        policy.begin(env.mission)
+        yield env.mission
+        while env.agents:
+            observations = env.step(policy.act(observations))[0]
+            yield env.mission
+    else:
+        mission = Mission(case.options, seed)
+        policy.begin(mission)
+        yield mission
+        while not mission.over:
+            policy.run(mission.frame + 1)
+            yield mission
