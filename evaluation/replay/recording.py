@@ -11,7 +11,7 @@ from ccopi_env.mission import Mission
 from ccopi_env.state import NONE, Table
 from ccopi_env.style import caption
 from ccopi_env.terrain import shortest_way, trace_way
-from evaluation.cases import Case, _fresh, _seeded_globals
+from evaluation.cases import Case, fresh_policy, seeded_globals
 from evaluation.replay.figures import figure_names, figure_text
 from policies.agents import AgentPolicy
 from policies.base import Policy
@@ -40,8 +40,8 @@ class Recording:
         self.beliefs: list[list[Table] | None] = [None] * uavs
         self._believed = np.full((uavs, tasks), NONE) if with_beliefs else None
         self._ways: dict[tuple[int, int], Table] = {}
-        with _seeded_globals(seed):
-            policy = _fresh(case)
+        with seeded_globals(seed):
+            policy = fresh_policy(case)
             frames = _frames(policy, case, seed)
             self.mission = next(frames)
             self.history = History(self.mission)
