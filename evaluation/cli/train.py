@@ -1,6 +1,92 @@
-"""A command."""
+"""``ccopi train``: learn a controller for CC-OPI's parameters."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from evaluation.cli import shared
+
+if TYPE_CHECKING:
+    from training.curve import Point
 
 
-def command() -> None:
-    """Not built yet."""
-    raise NotImplementedError
+def command(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The run's folder.")] = Path(
+        "runs/train"
+    ),
+    missions: Annotated[
+        int | None, typer.Option(metavar="N", help="Missions to learn from (120,000).")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="S", help="Seed of the run (0).")] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the folder's checkpoint.")
+    ] = False,
+    fixed: Annotated[
+        bool, typer.Option("--fixed", help="Search for fixed parameters instead; needs no torch.")
+    ] = False,
+    interval: Annotated[
+        int | None, typer.Option(metavar="S", help="Seconds between decisions (200).")
+    ] = None,
+    lock: Annotated[bool, typer.Option(help="Set d_lock too.")] = True,
+    wasted_weight: Annotated[
+        float | None, typer.Option(metavar="W", help="TCR that a wasted km costs (0.001).")
+    ] = None,
+    checkpoint_every: Annotated[
+        int | None, typer.Option(metavar="N", help="Missions between checkpoints (15,000).")
+    ] = None,
+    validation_seeds: Annotated[
+        int | None, typer.Option(metavar="N", help="Missions that judge a checkpoint (2,160).")
+    ] = None,
+    preset: shared.Preset = None,
+    uavs: shared.Uavs = None,
+    radius: shared.Radius = None,
+    loss: shared.Loss = None,
+    scenario: shared.ScenarioFile = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Any world option; repeatable."),
+    ] = None,
+) -> None:
+    """Train a controller for CC-OPI's parameters.
+
+    It learns on a mix of sizes, radii, loss rates, loads and deadline ranges. A world option that
+    you give holds in every world of the mix.
+    """
+    from policies.controller import load_controller
+    from training.mix import worlds
+    from training.run import train
+    from training.search import parameters_of
+
+    world, _ = shared.read_settings(
+        [], settings, preset=preset, uavs=uavs, radius=radius, loss=loss, scenario=scenario
+    )
+    mix = worlds(**{name: getattr(world, name) for name in world.model_fields_set})
+    numbers = {
+        "missions": missions,
+        "seed": seed,
+        "interval": interval,
+        "wasted_weight": wasted_weight,
+        "checkpoint_every": checkpoint_every,
+        "validation_seeds": validation_seeds,
+    }
+    given = {name: value for name, value in numbers.items() if value is not None}
+    try:
+        path = train(out, mix, resume=resume, progress=_show, fixed=fixed, lock=lock, **given)
+    except KeyboardInterrupt:
+        typer.echo("Stopped. Add --resume to go on from the last checkpoint.", err=True)
+        raise typer.Exit(130) from None
+    if fixed:
+        controller = load_controller(path)
+        found = parameters_of(controller.control.parameters, controller.actor[0][1])
+        typer.echo("Best: " + ", ".join(f"{name}={value:.3g}" for name, value in found.items()))
+    typer.echo(f"Wrote {path}. Try: ccopi compare --policies cc-opi,{path}")
+
+
+def _show(point: "Point") -> None:
+    typer.echo(
+        f"{point.missions:>9,} missions  validation TCR {point.tcr:.4f} "
+        f"({100 * (point.tcr - point.cc_opi_tcr):+.2f} points on cc-opi)  "
+        f"wasted {point.wasted_km:.1f} km ({point.wasted_km - point.cc_opi_wasted_km:+.1f})"
+        f"{'  kept' if point.best_so_far else ''}"
+    )

@@ -1,0 +1,94 @@
+"""The controller's network for SB3, which picks T_emergency among the previews.
+
+A Gaussian over the margin learns slowly, since the route is a step function of it. Here one small
+network scores each preview, and the margin is drawn from those scores. The rest is Gaussian.
+"""
+
+from typing import Any
+
+import torch
+from stable_baselines3.common.distributions import Distribution
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.torch_layers import create_mlp
+from stable_baselines3.common.type_aliases import Schedule
+from torch import nn
+
+from policies.control import MARGIN, PREVIEW_ACTIONS
+from policies.control_features import PREVIEW, PREVIEWS, SITUATION
+
+_HIDDEN = [32]
+_LOG_STD = -1.0
+
+
+class PreviewPolicy(ActorCriticPolicy):
+    """An SB3 policy for the Tune envs."""
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        actions = (self.action_space.shape or ())[0]
+        self.activation_fn = nn.ReLU
+        self.mlp_extractor = self.heads = _Heads(actions)  # type: ignore[assignment]
+        self.value_net = nn.Linear(_HIDDEN[-1], 1)
+        self.log_std = nn.Parameter(torch.full((actions,), _LOG_STD))
+        self.apply(self.init_weights)
+        for last in (self.heads.actor[-1], self.heads.scorer[-1], self.value_net):
+            self.init_weights(last, gain=0.01)
+        self.optimizer = self.optimizer_class(
+            self.parameters(), **{"lr": lr_schedule(1)} | self.optimizer_kwargs
+        )
+
+    def _get_action_dist_from_latent(self, latent_pi: torch.Tensor) -> Distribution:
+        return _Mixed(latent_pi[:, PREVIEWS:], self.log_std, latent_pi[:, :PREVIEWS])
+
+
+class _Heads(nn.Module):
+    def __init__(self, actions: int) -> None:
+        super().__init__()
+        self.scorer = nn.Sequential(*create_mlp(SITUATION + PREVIEW, 1, _HIDDEN))
+        self.actor = nn.Sequential(*create_mlp(SITUATION, actions, _HIDDEN))
+        self.critic = nn.Sequential(*create_mlp(SITUATION, -1, _HIDDEN))
+
+    def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        return self.forward_actor(observations), self.forward_critic(observations)
+
+    def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
+        """The scores of the previews, then the means of the actions."""
+        situation = observations[:, :SITUATION]
+        previews = observations[:, SITUATION:].reshape(-1, PREVIEWS, PREVIEW)
+        pairs = torch.cat([situation[:, None].expand(-1, PREVIEWS, -1), previews], dim=2)
+        return torch.cat([self.scorer(pairs)[..., 0], self.actor(situation)], dim=1)
+
+    def forward_critic(self, observations: torch.Tensor) -> torch.Tensor:
+        return self.critic(observations[:, :SITUATION])
+
+
+class _Mixed(Distribution):
+    """A choice among the previewed actions for the margin, and a Gaussian for each of the rest."""
+
+    def __init__(self, means: torch.Tensor, log_std: torch.Tensor, scores: torch.Tensor) -> None:
+        super().__init__()
+        self.normal = torch.distributions.Normal(means, log_std.exp(), validate_args=False)
+        self.choice = torch.distributions.Categorical(logits=scores, validate_args=False)
+        self.is_margin = torch.arange(len(log_std), device=means.device) == MARGIN
+        self.levels = torch.as_tensor(PREVIEW_ACTIONS, device=means.device)
+
+    def log_prob(self, actions: torch.Tensor) -> torch.Tensor:
+        chosen = ((actions[:, MARGIN] + 1) * (PREVIEWS // 2)).round().long()
+        return self._joined(self.choice.log_prob(chosen), self.normal.log_prob(actions)).sum(dim=1)
+
+    def entropy(self) -> torch.Tensor:
+        return self._joined(self.choice.entropy(), self.normal.entropy()).sum(dim=1)
+
+    def sample(self) -> torch.Tensor:
+        return self._joined(self.levels[self.choice.sample()], self.normal.sample())
+
+    def mode(self) -> torch.Tensor:
+        return self._joined(self.levels[self.choice.logits.argmax(dim=1)], self.normal.mean)
+
+    def _joined(self, margin: torch.Tensor, rest: torch.Tensor) -> torch.Tensor:
+        return torch.where(self.is_margin, margin[:, None], rest)
+
+    def _made_whole(self, *arguments: Any, **keywords: Any) -> Any:
+        raise TypeError("This distribution is made from its parameters at once.")
+
+    proba_distribution_net = proba_distribution = _made_whole
+    actions_from_params = log_prob_from_params = _made_whole

@@ -1,0 +1,129 @@
+"""A training run: learn for a stretch, validate, save, and again."""
+
+import hashlib
+import importlib.util
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ccopi_env.errors import Checked, InputError, checked
+from ccopi_env.options import Options
+from ccopi_env.textfiles import write_atomically
+from policies.controller import load_controller, read_arrays, save_controller, write_arrays
+from policies.loading import make
+from training.curve import Point, write_curve
+from training.mix import VALIDATION_SEEDS, checked_worlds, outcomes, worlds
+from training.recipe import Learner, Recipe
+from training.search import FixedSearch
+
+CHECKPOINT_FORMAT = 1
+CHECKPOINT, CONTROLLER = "checkpoint.npz", "controller.npz"
+
+_START_ANEW = "Start anew in another folder."
+EXTRA_MODULES = ("torch", "stable_baselines3", "tensorboard")
+NO_EXTRA = (
+    "Training needs PyTorch, Stable-Baselines3 and TensorBoard. Install them with\n"
+    "  pip install torch --index-url https://download.pytorch.org/whl/cpu   # or a CUDA build\n"
+    "  pip install '.[train]'   # in the project's folder"
+)
+
+
+class _Saved(Checked):
+    format: int
+    recipe: Recipe
+    worlds: str
+    curve: list[Point]
+
+
+def train(
+    out: str | Path,
+    mix: Sequence[Options] | None = None,
+    *,
+    resume: bool = False,
+    progress: Callable[[Point], None] | None = None,
+    **settings: Any,
+) -> Path:
+    """Train a controller, and return the path of the one that did best on the validation seeds.
+
+    Args:
+        out: The folder for the controller, the checkpoint, the learning curve and the logs.
+        mix: The worlds to train on; by default ``worlds()``.
+        resume: Go on from the folder's checkpoint. The result is that of an unbroken run.
+        progress: Called with each new point of the learning curve.
+        settings: The fields of ``Recipe``, which are the options of ``ccopi train``.
+    """
+    folder, recipe = Path(out), checked(Recipe, settings, "training options")
+    mix = worlds() if mix is None else checked_worlds(mix)
+    _check_folder(folder, resume)
+    learner = _learner(recipe, mix, folder)
+    curve = _restore(folder, recipe, mix, learner) if resume else []
+    write_atomically(folder / "recipe.json", recipe.model_dump_json(indent=2) + "\n")
+    seeds = VALIDATION_SEEDS[: recipe.validation_seeds]
+    paper_tcr, paper_wasted_km = outcomes(make("cc-opi"), mix, seeds).tolist()
+    flown = curve[-1].missions if curve else 0
+    while flown < recipe.missions:
+        until = (flown // recipe.checkpoint_every + 1) * recipe.checkpoint_every
+        # Each stretch starts from a seed of its own, so a checkpoint need hold no random state.
+        seed = int(np.random.SeedSequence([recipe.seed, flown]).generate_state(1)[0]) // 2
+        flown = learner.learn(flown, min(until, recipe.missions), seed)
+        tcr, wasted_km = outcomes(learner.policy(), mix, seeds).tolist()
+        score = recipe.objective(tcr, wasted_km)
+        best = all(score > recipe.objective(point.tcr, point.wasted_km) for point in curve)
+        curve.append(Point(flown, tcr, wasted_km, paper_tcr, paper_wasted_km, best))
+        learner.log({"tcr": tcr, "wasted_km": wasted_km, "tcr_gain": tcr - paper_tcr})
+        if best:
+            save_controller(learner.controller(), folder / CONTROLLER)
+        write_curve(curve, folder)
+        saved = _Saved(format=CHECKPOINT_FORMAT, recipe=recipe, worlds=_digest(mix), curve=curve)
+        write_arrays(folder / CHECKPOINT, saved.model_dump(), learner.arrays())
+        if progress:
+            progress(curve[-1])
+    return folder / CONTROLLER
+
+
+def _check_folder(folder: Path, resume: bool) -> None:
+    if resume and not (folder / CHECKPOINT).exists():
+        raise InputError(f"{folder}: has no {CHECKPOINT}. Check --out, or leave out --resume.")
+    if not resume and any((folder / name).exists() for name in (CHECKPOINT, CONTROLLER)):
+        raise InputError(f"{folder}: holds a run already. Add --resume, or choose another --out.")
+
+
+def _learner(recipe: Recipe, mix: Sequence[Options], folder: Path) -> Learner:
+    if recipe.fixed:
+        return FixedSearch(recipe, mix)
+    if not all(map(importlib.util.find_spec, EXTRA_MODULES)):
+        raise InputError(NO_EXTRA)
+    from training.ppo import PpoLearner
+
+    return PpoLearner(recipe, mix, folder)
+
+
+def _restore(folder: Path, recipe: Recipe, mix: Sequence[Options], learner: Learner) -> list[Point]:
+    """Load the checkpoint into the learner, if it is of this run, and return the curve so far."""
+    path = folder / CHECKPOINT
+    header, arrays = read_arrays(path, CHECKPOINT_FORMAT, _START_ANEW)
+    saved = checked(_Saved, header, f"{path}: damaged header")
+    for name, value in saved.recipe:
+        if name != "missions" and value != getattr(recipe, name):
+            raise InputError(
+                f"{path}: was trained with {name} {value}, not {getattr(recipe, name)}. "
+                "Resume with the options that the run began with."
+            )
+    if saved.worlds != _digest(mix):
+        raise InputError(f"{path}: was trained on other worlds. Give the same world options.")
+    layout = {name: (array.shape, array.dtype) for name, array in learner.arrays().items()}
+    if layout != {name: (array.shape, array.dtype) for name, array in arrays.items()}:
+        raise InputError(f"{path}: its arrays do not fit this version's learner. {_START_ANEW}")
+    if not all(np.isfinite(array).all() for array in arrays.values()):
+        raise InputError(f"{path}: holds numbers that are not finite. {_START_ANEW}")
+    load_controller(folder / CONTROLLER)  # The best so far is kept there alone.
+    learner.restore(arrays)
+    return saved.curve
+
+
+def _digest(mix: Sequence[Options]) -> str:
+    """Defaults are left out, so that a new world option does not disown old checkpoints."""
+    text = "".join(world.model_dump_json(exclude_defaults=True) for world in mix)
+    return hashlib.sha256(text.encode()).hexdigest()
