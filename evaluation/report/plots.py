@@ -47,6 +47,7 @@ _LOOKS = {
     "optimum": ("#000000", "p"),
 }
 _SPARE_COLOURS = ("#1b1b8f", "#e69f00", "#2aa198", "#8c510a", "#e7298a", "#66a61e", "#444444")
+_AXES = {"uavs": "UAVs", "radius": "radius, m", "delay": "delay, s", "battery": "battery, s"}
 _PANEL_INCHES = (3.5, 2.7)
 
 
@@ -125,7 +126,7 @@ def _lines(outcome: Outcome, entries: Entries, looks: dict[str, Any]) -> Figure:
             panel.set_xscale("log")
             panel.minorticks_off()
         _mark(panel, places[order], [ticks[k] for k in order])
-        panel.set(xlabel=name, ylabel=measures.title(outcome.runs, metric))
+        panel.set(xlabel=_AXES.get(name, name), ylabel=measures.title(outcome.runs, metric))
         if others:
             given = zip((other for other, _ in others), rest, strict=True)
             panel.set_title(", ".join(f"{key}={value}" for key, value in given), fontsize=9)
@@ -139,7 +140,7 @@ def _mark(panel: Any, places: np.ndarray, texts: list[str]) -> None:
     kept = [0]
     for n in range(1, len(texts)):
         letters = 3 if long else (len(texts[n]) + len(texts[kept[-1]])) / 2 + 1
-        if spots[n] - spots[kept[-1]] >= np.ptp(spots) * letters / 36:
+        if spots[n] - spots[kept[-1]] >= np.ptp(spots) * letters / 44:
             kept.append(n)
     slant = {"rotation": 25, "ha": "right"} if long else {}
     panel.set_xticks(places[kept], [texts[n] for n in kept], **slant)

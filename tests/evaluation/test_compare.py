@@ -1,0 +1,132 @@
+import json
+import re
+
+import pandas as pd
+import pytest
+from scipy import stats
+
+import policies
+from ccopi_env.options import Options
+from evaluation.measures import title, with_derived
+from evaluation.notation import read_seeds, write_seeds
+from policies.registry import PAPER_METHODS
+
+
+def flat(text):
+    return " ".join(text.split())
+
+
+def test_the_default_is_the_papers_table(ccopi):
+    status, out, _ = ccopi("compare --out results")
+    runs = pd.read_csv("results/runs.csv")
+    assert status == 0
+    assert runs["policy"].unique().tolist() == list(PAPER_METHODS)
+    assert runs["seed"].tolist() == list(range(42, 72)) * 10
+    tcr = runs.pivot(index="seed", columns="policy", values="tcr")
+    low, high = stats.ttest_1samp(tcr["geo"], 0).confidence_interval()
+    gain = 100 * (tcr["geo"] - tcr["cc-opi"]).mean()
+    row = f"geo launch-shared {tcr['geo'].mean():.3f} ±{(high - low) / 2:.3f} {gain:+.1f} ["
+    assert row in flat(out)
+    assert "sets it to zero for static methods" in flat(out)
+    assert max(map(len, out.splitlines())) <= 80
+
+
+def test_set_reaches_the_world_and_built_in_and_own_policies(ccopi):
+    line = "compare --policies cc-opi,cc-opi[lambda=3],mine:First --seeds 1 --uavs 2 --out o"
+    status, out, _ = ccopi(
+        f"{line} --set skip=1 --set lambda=5 --set delay=2 --baseline mine:First"
+    )
+    runs = pd.read_csv("o/runs.csv")
+    assert status == 0
+    assert runs["parameters"].tolist() == ["lambda=5", "lambda=3", "skip=1"]
+    assert set(runs["world"]) == {"uavs=2,delay=2"}
+    assert "points vs mine:First" in out
+
+
+def test_a_fixed_scenario_shows_no_false_precision(ccopi, home):
+    uav = {"x": 0, "y": 0, "type": "a", "speed": 10, "capacity": 1}
+    tasks = [{"x": x, "y": 0, "type": "a", "service": 90, "deadline": 99} for x in (100, 500)]
+    scenario = {"format": 1, "field": [999, 999], "uavs": [uav], "tasks": tasks}
+    (home / "s.json").write_text(json.dumps(scenario))
+    out = ccopi("compare --scenario s.json --policies greedy,random --seeds 0-9")[1]
+    assert re.findall(r"^greedy.*", out, re.MULTILINE)[0].split()[2] == "0.500"
+    assert not re.search(r"^greedy.*±", out, re.MULTILINE)
+    assert re.search(r"^random.*±", out, re.MULTILINE)
+    assert "Every seed gave the same run for greedy," in flat(out)
+
+
+def test_the_notes_count_empty_runs_and_capped_ones(ccopi):
+    out = ccopi("compare --policies greedy --seeds 0-19 --set tasks=1 --uavs 1 --out o")[1]
+    empty = pd.read_csv("o/runs.csv")["tcr"].isna().sum()
+    assert 0 < empty < 20
+    assert re.search(f"no value for TCR.*: greedy {empty} of 20", flat(out))
+    out = ccopi("compare --policies pi --seeds 0-2 --set max_rounds=1")[1]
+    assert "cap on rounds before agreeing: pi 3 of 3" in flat(out)
+
+
+def test_the_gap_is_to_the_bound_and_says_so_where_that_is_unproven():
+    runs = pd.DataFrame(
+        {
+            "seed": [1, 2, 1, 2],
+            "completed_weight": [8.0, 15.0, 6.0, 10.0],
+            "weighted_tcr": [0.8, 0.75, 0.6, 0.5],
+            "upper_bound": [8.0, 18.0, None, None],
+            "proven_optimal": pd.array([True, False, None, None], "boolean"),
+        }
+    ).assign(injected_completed=0, injected_reachable=0, sent_bytes=0, messages=0)
+    assert with_derived(runs)["gap"].tolist() == pytest.approx([0, 0.15, 0.2, 0.4])
+    assert title(runs, "gap") == "gap to bound"
+    assert title(runs[runs["seed"] == 1], "gap") == "gap to optimum"
+
+
+def test_failed_runs_give_the_table_and_status_1(ccopi, home):
+    (home / "broken.py").write_text("class Broken:\n    def decide(self, *_): 1 / 0\n")
+    status, out, errors = ccopi("compare --policies broken:Broken,greedy --seeds 5-6")
+    assert status == 1
+    assert re.search(r"^greedy +local +0\.\d+", out, re.MULTILINE)
+    assert re.search(r"seeds 5-6.*ZeroDivisionError.*broken.py, line 2", errors)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("--seeds 9-1", "Write 1-9"),
+        ("--seeds abc", "--seeds: 'abc'"),
+        ("--seeds 0-999999999999", "limit"),
+        ("--radius nan", "radius"),
+        ("--loss -1", "loss"),
+        ("--policies ,", "--policies is empty"),
+        ("--policies mine:Invalid", "not an announced task"),
+        ("--baseline roles", "not among the policies"),
+        ("--metrics wasted", "Did you mean 'wasted_km'"),
+        ("--set lamda=1", "Did you mean 'lambda"),
+        ("--set geo.lambda=1", "parameters of geo"),
+        ("--set uavs=2 --uavs 3", "Keep one"),
+        ("--jobs -3", "jobs is -3"),
+    ],
+)
+def test_bad_input_gets_one_message(ccopi, home, line, message):
+    status, out, errors = ccopi(f"compare --out o {line}")
+    assert (status, out, errors.count("\n")) == (2, "", 1)
+    assert message in errors
+    assert not (home / "o").exists()
+
+
+def test_seeds_are_read_as_they_are_written():
+    assert read_seeds(" 7, 1–3 ,2..4") == (7, 1, 2, 3, 4)
+    assert write_seeds((7, 1, 2, 3, 4)) == "7,1-4"
+
+
+def test_list_names_every_method_and_option(ccopi):
+    status, out, _ = ccopi("list")
+    named = set(re.findall(r"^  ([\w-]+)", out, re.MULTILINE))
+    assert status == 0
+    assert named >= {*policies.names(), *Options.model_fields, "warm_start", "ladder"}
+    assert max(map(len, out.splitlines())) <= 80
+    assert "skip=0" in ccopi("list mine:First")[1]
+
+
+def test_help_imports_nothing_heavy(start):
+    errors = start("-X", "importtime", "-m", "evaluation", "compare", "--help").communicate()[1]
+    assert "typer" in errors
+    assert not re.search(r"\b(numpy|pandas|pydantic)\b", errors)
