@@ -37,7 +37,8 @@ def checked(model: type[Model], values: object, where: str) -> Model:
         faults = error.errors()
     # A misspelt key is also a missing one; the misspelling is the cause.
     fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
-    path = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in fault["loc"]).lstrip(".")
+    parts = [part for part in fault["loc"] if not str(part).startswith("<")]  # not a union's tag
+    path = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in parts).lstrip(".")
     if fault["type"] == "extra_forbidden":
         cause = f"unknown name '{path}'. {suggest(fault['loc'][-1], _keys(model, fault['loc']))}"
     elif fault["type"] == "missing":
@@ -58,7 +59,7 @@ def _keys(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
     for part in location[:-1]:
         if part in model.model_fields:
             model = _model_in(model.model_fields[str(part)].annotation) or model
-    return list(model.model_fields)
+    return [*model.model_fields, *getattr(model, "symbols", ())]
 
 
 def _model_in(annotation: Any) -> type[BaseModel] | None:

@@ -28,9 +28,21 @@ TRIGGERS = NEIGHBOURS_CHANGED | COMPLETION | HEARTBEAT | NEW_TASK
 OPEN, IN_SERVICE, COMPLETED = 0, 1, 2
 
 
+class Row(np.void):  # type: ignore[misc]
+    """A record with the compiler off. Unlike ``np.record``, it lets a field be called ``size``."""
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in object.__getattribute__(self, "dtype").fields:
+            return self[name]
+        return object.__getattribute__(self, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+
 def record(**fields: Any) -> np.dtype[Any]:
-    """A dtype whose rows have attributes, also with the compiler off."""
-    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+    """A dtype whose rows have their fields as attributes."""
+    return np.dtype((Row, np.dtype(list(fields.items()), align=True)))
 
 
 RULES = record(

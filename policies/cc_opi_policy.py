@@ -3,7 +3,7 @@
 from typing import Annotated, Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from ccopi_env.errors import Checked, InputError, checked
 from ccopi_env.metrics import ratio
@@ -13,7 +13,10 @@ from policies import cc_opi, lean
 from policies.base import RoutePolicy
 
 T = TypeVar("T")
-ByUav: TypeAlias = T | tuple[T, ...]
+ByUav: TypeAlias = Annotated[
+    Annotated[T, Tag("<one>")] | Annotated[tuple[T, ...], Tag("<each>")],
+    Discriminator(lambda value: "<each>" if isinstance(value, list | tuple) else "<one>"),
+]
 Amount = Annotated[float, Field(ge=0, le=1e6), Number]
 Weight = Annotated[float, Field(ge=0, le=1e4), Number]
 Exponent = Annotated[float, Field(ge=0, le=10), Number]
