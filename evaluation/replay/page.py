@@ -29,7 +29,7 @@ _STYLES = ("sidebar", "page")
 _SCRIPTS = (
     "model",
     "dom",
-    "glyphs",
+    "glyphs", "caches",
     "camera",
     "map",
     "timeline",

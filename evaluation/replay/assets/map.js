@@ -3,6 +3,7 @@
 const MAP_MARGIN = 15;
 const FADED = 0.22; // what has nothing to do with the selection
 const MOST_LABELS = 45; // in view; more would hide the map
+const LAYER_UPDATES = 60; // over the whole mission
 const longestWindowS = Math.max(1, ...mission.tasks.map((t) => t.deadline_s - t.release_s));
 
 /** A round length, of one, two or five times a power of ten, up to `most`. */
@@ -11,15 +12,36 @@ function roundLength(most) {
   return power * [5, 2, 1].find((step) => step * power <= most * 1.001);
 }
 
+/** The lines in metres, by kind, of some legs that have begun and of the route that follows. */
+function linesOf(legs, route, time) {
+  const lines = { trail: [], wasted: [], plan: [] };
+  for (const leg of legs) {
+    const { piece, x, y } = pointOnLeg(leg, time);
+    const kind = isWasted(leg) && leg.end_s <= time ? "wasted" : "trail";
+    lines[kind].push([...leg.points.slice(0, piece + 1), [x, y]]);
+    // From the far end, so that the dots stand still.
+    if (time < leg.end_s) lines.plan.push([[x, y], ...leg.points.slice(piece + 1)].reverse());
+  }
+  route.slice(1).forEach((to, n) => {
+    const hop = [route[n], to];
+    lines.plan.push(mission.detours[hop] ?? hop.map((k) => [places[k].x, places[k].y]));
+  });
+  return lines;
+}
+
 class MapView {
   constructor(run) {
     this.run = run;
     this.canvas = element("canvas", { role: "img", "aria-label": `Map of ${run.name}` });
+    this.settledLegs = new Layer();
     this.targets = []; // what can be pointed at, as last drawn
   }
 
   draw({ time, selected, hidden, camera }) {
     const { run } = this;
+    if (selected !== this.selected) {
+      this.holders = "task" in selected && new Set(holdsOf(run, selected.task).map((h) => h.uav));
+    }
     Object.assign(this, blankContext(this.canvas), { camera, selected, hidden });
     const [across, up] = mission.field_m;
     const fit = Math.min(
@@ -31,7 +53,6 @@ class MapView {
     this.size = Math.min(mission.style.crowd * Math.sqrt(camera.zoom), 1);
     this.time = Math.min(time, run.end_s);
     this.uavs = mission.uavs.map((_, i) => uavAt(run, i, this.time));
-    this.holders = "task" in selected && new Set(holdsOf(run, selected.task).map((h) => h.uav));
     this.targets = [];
     this.labels = [];
 
@@ -111,33 +132,33 @@ class MapView {
     });
   }
 
+  /** Legs that ended a while ago no longer change, and come from a layer. */
   drawLegs() {
-    const { time, hidden } = this;
+    const settledS = this.time - (this.time % (endS / LAYER_UPDATES));
+    const key = [settledS, this.camera, this.selected, [...this.hidden]];
+    const settled = (leg) => leg.end_s < settledS;
+    this.settledLegs.copyTo(this.context, key, (context) =>
+      this.drawLines(context, ({ legs }) => linesOf(legs.filter(settled), [], this.time)),
+    );
+    this.drawLines(this.context, ({ legs, routes }) => {
+      const recent = legs.filter((leg) => !settled(leg) && leg.times[0] <= this.time);
+      return linesOf(recent, valueAt(routes, this.time), this.time);
+    });
+  }
+
+  drawLines(context, linesOfFlight) {
     this.run.flights.forEach((flight, i) => {
-      const paths = { trail: new Path2D(), wasted: new Path2D(), plan: new Path2D() };
-      const add = (kind, points) =>
-        addLine(
-          paths[kind],
-          points.map((p) => this.toCanvas(...p)),
-        );
-      for (const leg of flight.legs) {
-        if (leg.times[0] > time) break;
-        const { piece, x, y } = pointOnLeg(leg, time);
-        const kind = isWasted(leg) && leg.end_s <= time ? "wasted" : "trail";
-        add(kind, [...leg.points.slice(0, piece + 1), [x, y]]);
-        // From the far end, so that the dots stand still.
-        if (time < leg.end_s) add("plan", [[x, y], ...leg.points.slice(piece + 1)].reverse());
-      }
-      const route = valueAt(flight.routes, time);
-      route.slice(1).forEach((to, n) => {
-        const hop = [route[n], to];
-        add("plan", mission.detours[hop] ?? hop.map((k) => [places[k].x, places[k].y]));
-      });
       const size = i === this.selected.uav ? 1.35 : this.size;
       const { colour } = typeOf(mission.uavs[i]);
-      for (const [kind, path] of Object.entries(paths)) {
-        if (!hidden.has(kind))
-          strokeAs(this.context, path, LINES[kind], colour, size, this.fadeOf(i));
+      for (const [kind, lines] of Object.entries(linesOfFlight(flight))) {
+        if (this.hidden.has(kind) || !lines.length) continue;
+        const path = new Path2D();
+        for (const points of lines)
+          addLine(
+            path,
+            points.map((point) => this.toCanvas(...point)),
+          );
+        strokeAs(context, path, LINES[kind], colour, size, this.fadeOf(i));
       }
     });
   }
@@ -154,11 +175,16 @@ class MapView {
       .filter(({ at }) => this.inView(at));
     for (const { task, k, at } of shown) {
       const phase = valueAt(this.run.phases[k], time);
-      const [radius, leftS] = [5 * this.size * task.scale, task.deadline_s - time];
+      const [radius, leftS] = [+(5 * this.size * task.scale).toFixed(1), task.deadline_s - time];
+      const due = phase === "open" || phase === "closed";
+      const left = due ? Math.ceil((leftS / longestWindowS) * 48) / 48 : 0;
       const foreign = "uav" in selected && task.type !== mission.uavs[selected.uav].type;
       const other = "task" in selected && k !== selected.task;
       context.globalAlpha = foreign ? FADED : other ? Math.sqrt(FADED) : 1;
-      drawTask(context, ...at, radius, typeOf(task), phase, leftS / longestWindowS);
+      const reach = radius * (phase === "serving" ? 2.7 : due ? 2.1 : 1.4) + 1;
+      stamp(context, [task.type, phase, radius, left], reach, ...at, (own, x, y) =>
+        drawTask(own, x, y, radius, typeOf(task), phase, left),
+      );
       const urgent = leftS < longestWindowS / 5 && !foreign && shown.length <= MOST_LABELS;
       if (phase === "open" && (urgent || k === selected.task)) {
         const away = radius + (k === selected.task ? 12 : 6);
@@ -183,11 +209,8 @@ class MapView {
       if (energy !== null && !uav.lost) {
         drawBattery(context, x, y + radius * 1.7, radius * 2.2, energy / mission.uavs[i].battery_s);
       }
-      if (
-        shown.length <= MOST_LABELS ||
-        i === selected.uav ||
-        (this.holders && this.holders.has(i))
-      ) {
+      const singledOut = ("uav" in selected || this.holders) && this.fadeOf(i) === 1;
+      if (singledOut || shown.length <= MOST_LABELS) {
         const text = uav.lost ? `UAV ${i} ${lossOf(this.run.flights[i])}` : `${i}`;
         const away = radius + (i === selected.uav ? 7 : 3);
         const ink = uav.lost ? colours.loss : colour;

@@ -56,7 +56,15 @@ class Timeline {
   draw({ selected }) {
     const { context, width } = blankContext(this.canvas);
     this.width = width;
-    this.run.flights.forEach((flight, i) => this.drawRow(context, flight, i, selected));
+    const wholeRow = "uav" in selected ? [{ uav: selected.uav, from: 0, to: endS }] : [];
+    context.fillStyle = colours.island;
+    for (const { uav, from, to } of "task" in selected
+      ? holdsOf(this.run, selected.task)
+      : wholeRow) {
+      const x = this.xOf(from);
+      context.fillRect(x, uav * ROW_HEIGHT, Math.max(this.xOf(to) - x, 1), ROW_HEIGHT);
+    }
+    this.run.flights.forEach((flight, i) => this.drawRow(context, flight, i));
     const step = TICKS_S.find((tick) => (tick / endS) * width > 55) ?? TICKS_S.at(-1);
     const ticks = Array.from({ length: Math.floor(endS / step) + 1 }, (_, n) => n * step);
     this.axis.replaceChildren(
@@ -66,19 +74,12 @@ class Timeline {
     );
   }
 
-  drawRow(context, flight, i, selected) {
+  drawRow(context, flight, i) {
     const [y, { colour }] = [(i + 0.5) * ROW_HEIGHT, typeOf(mission.uavs[i])];
     const bar = (kind, from, to) => {
       const [x0, x1] = [from, to].map((time) => this.xOf(Math.min(time, this.run.end_s)));
       if (to > from) drawBar(context, kind, colour, x0, y, x1 - x0 - (kind === "service" ? 1 : 0));
     };
-    context.fillStyle = colours.island;
-    if (i === selected.uav) context.fillRect(0, y - ROW_HEIGHT / 2, this.width, ROW_HEIGHT);
-    for (const { uav, from, to } of "task" in selected ? holdsOf(this.run, selected.task) : []) {
-      const x = this.xOf(from);
-      if (uav === i)
-        context.fillRect(x, y - ROW_HEIGHT / 2, Math.max(this.xOf(to) - x, 1), ROW_HEIGHT);
-    }
     for (const leg of flight.legs) {
       bar(isWasted(leg) ? "wasted" : "flight", leg.times[0], leg.halt_s);
       if (leg.end_s - leg.halt_s > 1) bar("waiting", leg.halt_s, leg.end_s);
