@@ -29,7 +29,8 @@ _STYLES = ("sidebar", "page")
 _SCRIPTS = (
     "model",
     "dom",
-    "glyphs", "caches",
+    "glyphs",
+    "caches",
     "camera",
     "map",
     "timeline",
