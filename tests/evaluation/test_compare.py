@@ -129,4 +129,4 @@ def test_list_names_every_method_and_option(ccopi):
 def test_help_imports_nothing_heavy(start):
     errors = start("-X", "importtime", "-m", "evaluation", "compare", "--help").communicate()[1]
     assert "typer" in errors
-    assert not re.search(r"\b(numpy|pandas|pydantic)\b", errors)
+    assert not re.search(r"\b(numpy|pandas|numba)\b", errors)
