@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import unicodedata
 from os import PathLike
 from pathlib import Path
@@ -14,12 +15,20 @@ from ccopi_env.errors import Checked, InputError, checked
 from ccopi_env.textfiles import read_json, write_atomically
 
 FORMAT = 1
+_MAX_KEYS = 100
+_MAX_VALUES = 400_000  # about three times the largest scenario
 
 
 def _not_a_flag(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError(f"{value} is not a number.")
     return value
+
+
+def _whole_characters(text: str) -> str:
+    if re.search(r"[\ud800-\udfff]", text):
+        raise ValueError("it holds half of a character (a lone surrogate). Type it again.")
+    return text
 
 
 def _ordered(area: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
@@ -29,6 +38,7 @@ def _ordered(area: tuple[float, float, float, float]) -> tuple[float, float, flo
 
 
 Number = BeforeValidator(_not_a_flag)
+Text = Annotated[str, AfterValidator(_whole_characters)]
 Metres = Annotated[float, Field(ge=0, le=limits.MAX_LENGTH_M), Number]
 Length = Annotated[float, Field(gt=0, le=limits.MAX_LENGTH_M), Number]
 Seconds = Annotated[float, Field(ge=0, le=limits.MAX_TIME_S), Number]
@@ -45,22 +55,34 @@ Radius = Annotated[
 
 
 def type_key(name: str) -> str:
-    """Supply types match whatever their case, spacing and Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
+    """Supply types match whatever their case, spacing, Unicode form and final stop."""
+    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold().removesuffix(".")
 
 
-class Point(Checked):
+class _Part(Checked):
+    """An object in a scenario file."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_few_keys(cls, values: Any) -> Any:
+        # Each unknown key would be reported, and a great many of them take seconds.
+        if isinstance(values, dict) and len(values) > _MAX_KEYS:
+            raise ValueError(f"{len(values):,} keys are past the limit of {_MAX_KEYS}.")
+        return values
+
+
+class Point(_Part):
     """A place on the field."""
 
     x: Metres
     y: Metres
-    name: str = ""
+    name: Text = ""
 
 
 class Uav(Point):
     """A UAV at its launch point. ``battery`` is in seconds of flight; ``fails`` is a time."""
 
-    type: str
+    type: Text
     speed: Positive
     capacity: Capacity
     battery: Positive | None = None
@@ -70,7 +92,7 @@ class Uav(Point):
 class Task(Point):
     """A task. It becomes known at ``release``, and its service may start from ``opens``."""
 
-    type: str
+    type: Text
     service: Seconds
     deadline: Seconds
     weight: Positive = 1.0
@@ -95,7 +117,7 @@ class Obstacle(Point):
     blocking: bool = False
 
 
-class Radio(Checked):
+class Radio(_Part):
     """The link model. ``burst`` is the mean outage in seconds, or 0 for independent loss."""
 
     radius: Radius = 250.0
@@ -113,27 +135,27 @@ class Radio(Checked):
         return self
 
 
-class Energy(Checked):
+class Energy(_Part):
     """Seconds that a recharge takes, and seconds of battery that a second of service uses."""
 
     recharge: Seconds = 120.0
     service_drain: Drain = 1.0
 
 
-class Origin(Checked):
+class Origin(_Part):
     """Where the field lies on Earth: its corner (0, 0) is at (x, y) metres in ``crs``."""
 
-    crs: str
+    crs: Text
     x: Annotated[float, Number]
     y: Annotated[float, Number]
 
 
-class Scenario(Checked):
+class Scenario(_Part):
     """The content of a scenario file."""
 
     format: Literal[1] = 1
-    name: str = ""
-    notes: Annotated[tuple[str, ...], FailFast()] = ()
+    name: Text = ""
+    notes: Annotated[tuple[Text, ...], FailFast()] = ()
     field: tuple[Length, Length]
     uavs: Annotated[tuple[Uav, ...], FailFast()]
     tasks: Annotated[tuple[Task, ...], FailFast()]
@@ -210,7 +232,7 @@ class Scenario(Checked):
 
 def load_scenario(path: str | PathLike[str]) -> Scenario:
     """Read and check a scenario file."""
-    content = read_json(Path(path))
+    content = read_json(Path(path), _MAX_VALUES)
     if not isinstance(content, dict) or "format" not in content:
         raise InputError(
             f'{path}: not a scenario, which is an object with "format": {FORMAT}. '

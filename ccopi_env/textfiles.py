@@ -64,12 +64,12 @@ def plain_text(text: str) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_json(path: Path) -> Any:
+def read_json(path: Path, most_values: int = MAX_JSON_VALUES) -> Any:
     """The value in a JSON file."""
-    return parse_json(read_text(path), path)
+    return parse_json(read_text(path), path, most_values)
 
 
-def parse_json(text: str, path: Path) -> Any:
+def parse_json(text: str, path: Path, most_values: int = MAX_JSON_VALUES) -> Any:
     """The value in a file's text. A repeated key is refused, since one of the two would be lost."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -83,8 +83,8 @@ def parse_json(text: str, path: Path) -> Any:
         return values
 
     # Counted in the text, since parsing this many would take seconds.
-    if text.count("{") + text.count("[") + text.count(",") > MAX_JSON_VALUES:
-        raise InputError(f"{path}: more values than the limit of {MAX_JSON_VALUES:,}. Use fewer.")
+    if text.count("{") + text.count("[") + text.count(",") > most_values:
+        raise InputError(f"{path}: more values than the limit of {most_values:,}. Use fewer.")
     try:
         value = json.loads(text, object_pairs_hook=without_repeats)
     except RecursionError:

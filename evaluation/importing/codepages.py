@@ -12,6 +12,7 @@ import unicodedata
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from ccopi_env.errors import InputError
 from ccopi_env.textfiles import marked_encoding, plain_text
@@ -48,6 +49,12 @@ _EAST_ASIAN = {
 }
 
 
+class _Reading(NamedTuple):
+    bits: float
+    page: str
+    words: list[str]
+
+
 def decode(
     data: bytes, path: Path, encoding: str | None, has_header: Callable[[str], bool]
 ) -> tuple[str, str, str | None]:
@@ -61,9 +68,12 @@ def decode(
         raise InputError(
             f"--encoding {encoding}: not a known encoding. Try cp1252, cp932, gbk or cp949."
         ) from None
-    if not stated and not _is_mostly_utf8(data[:_SAMPLE_BYTES]):
-        readings = _readings(data, has_header)
-        if readings:
+    if not stated:
+        sample = _sample(data)
+        # Mostly UTF-8 means a stray byte, and a code page would garble all the rest.
+        if sum(map(is_utf8, sample)) * 2 < len(sample) and (
+            readings := _readings(data, sample, has_header)
+        ):
             return _choose(data, path, line, readings)
     raise InputError(
         f"{path}, line {line}: a character is not in the encoding {stated or 'utf-8'}. Type it "
@@ -71,43 +81,47 @@ def decode(
     )
 
 
-def _is_mostly_utf8(data: bytes) -> bool:
-    text = data.decode("utf-8", "replace")
-    faults = text.count("\ufffd")
-    return len(re.findall(r"[^\x00-\x7f]", text)) - faults >= faults
+def is_utf8(data: bytes) -> bool:
+    """Whether there are bytes outside ASCII, and all of them are valid UTF-8."""
+    return not data.isascii() and len(data.decode("utf-8", "ignore").encode()) == len(data)
 
 
-def _readings(data: bytes, has_header: Callable[[str], bool]) -> list[tuple[float, str, list[str]]]:
-    """The cost, code page and sample words of each distinct reading, cheapest first."""
+def _sample(data: bytes) -> list[bytes]:
+    """The first distinct words that are not ASCII."""
     start = max(len(re.split(rb"[\x80-\xff]", data, maxsplit=1)[0]) - 40, 0)
     # No code page has a second byte below 0x40, so these cuts fall between characters.
     pieces = re.split(rb"[\x00-\x2f\x3a-\x3f]", data[start : start + _SAMPLE_BYTES])
-    sample = [piece for piece in dict.fromkeys(pieces) if not piece.isascii() and len(piece) < 200]
-    readings: dict[tuple[str, ...], tuple[float, str, list[str]]] = {}
+    words = [piece for piece in dict.fromkeys(pieces) if not piece.isascii() and len(piece) < 200]
+    return words[:_SAMPLE_WORDS]
+
+
+def _readings(
+    data: bytes, sample: list[bytes], has_header: Callable[[str], bool]
+) -> list[_Reading]:
+    """Each distinct reading of the sample, cheapest first."""
+    readings: dict[tuple[str, ...], _Reading] = {}
     with_header = set()
     for page in (*_LATIN, *_OTHER_SCRIPTS, *_EAST_ASIAN):
         try:
-            words = [piece.decode(page) for piece in sample[:_SAMPLE_WORDS]]
+            words = [piece.decode(page) for piece in sample]
         except UnicodeDecodeError:
             continue
         bits = min(_bits(" ".join(words), letters, page in _LATIN) for letters in _alphabets(page))
         bits -= _CLEAR_LEAD_BITS if page == "cp1252" else 0  # by far the commonest
-        if words and bits < readings.get(tuple(words), (math.inf,))[0]:
-            readings[tuple(words)] = (bits, page, words)
+        if bits < readings.get(tuple(words), (math.inf,))[0]:
+            readings[tuple(words)] = _Reading(bits, page, words)
         if has_header(plain_text(data[:_SAMPLE_BYTES].decode(page, "replace"))):
             with_header.add(page)
-    return sorted([r for r in readings.values() if r[1] in with_header] or readings.values())
+    return sorted([r for r in readings.values() if r.page in with_header] or readings.values())
 
 
-def _choose(
-    data: bytes, path: Path, line: int, readings: list[tuple[float, str, list[str]]]
-) -> tuple[str, str, str]:
+def _choose(data: bytes, path: Path, line: int, readings: list[_Reading]) -> tuple[str, str, str]:
     bits, page, words = readings[0]
-    rivals = [r for r in readings[1:] if r[0] < bits + _CLEAR_LEAD_BITS]
+    rivals = [r for r in readings[1:] if r.bits < bits + _CLEAR_LEAD_BITS]
     # Among Latin code pages only an accent is at stake, and the warning shows it.
-    if rivals and not (page == "cp1252" and all(r[1] in _LATIN for r in rivals)):
-        n = next(n for n, word in enumerate(words) if word != rivals[0][2][n])
-        choices = [f"{quoted(r[2][n])} with --encoding {r[1]}" for r in [readings[0], *rivals]]
+    if rivals and not (page == "cp1252" and all(r.page in _LATIN for r in rivals)):
+        n = next(n for n, word in enumerate(words) if word != rivals[0].words[n])
+        choices = [f"{quoted(r.words[n])} with --encoding {r.page}" for r in [readings[0], *rivals]]
         raise InputError(
             f"{path}, line {line}: the file is not UTF-8, and its encoding is ambiguous. It reads "
             f"{listed(choices, 4)}. Give the right option, or save the file as UTF-8."

@@ -75,6 +75,7 @@ class Chooser:
     def choose(self, table: Table, prefer_metres: bool) -> dict[str, Column]:
         """The column of each role that the table has, with one way of giving positions."""
         found = self._stated_columns(table)
+        stated = list(found)
         taken = {column.place for columns in found.values() for column in columns}
         guesses: dict[str, list[tuple[int, Column]]] = {}
         for place, name in enumerate(table.header):
@@ -83,7 +84,9 @@ class Chooser:
                 guesses.setdefault(role, []).append((rank, Column(place, name, unit)))
         for role, ranked in guesses.items():
             found[role] = [column for rank, column in ranked if rank == min(ranked)[0]]
-        position = () if table.has_geometry else self._position(table, found, prefer_metres)
+        position: tuple[str, ...] = ()
+        if not table.has_geometry or any(r in POSITION_ROLES and found[r] for r in stated):
+            position = self._position(table, found, prefer_metres)
         chosen = {}
         for role in (*position, "crs", *VALUE_ROLES[self.kind]):
             if found.get(role):

@@ -50,7 +50,7 @@ def check_widths(table: Table) -> None:
     for row in table.rows:
         if "".join(map(str, row.cells[width:])).strip():
             raise InputError(
-                f"{table.source}, {row.label}: {len(row.cells)} cells stand under {width} column "
+                f"{table.source}, {row.label}: there are more cells than the {width} column "
                 f"names. Put double quotes round each cell that holds {table.separator!r}, or "
                 "name the last column."
             )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ccopi_env.errors import InputError
 from ccopi_env.textfiles import marked_encoding, read_bytes
-from evaluation.importing.codepages import decode
+from evaluation.importing.codepages import decode, is_utf8
 from evaluation.importing.delimited import has_header, read_delimited
 from evaluation.importing.geojson import read_geojson
 from evaluation.importing.request import Request, value_for
@@ -38,7 +38,9 @@ def read_table(request: Request, kind: str, test: HeaderTest) -> Table:
             raise _not_read(path, name)
     if not marked_encoding(data) and len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:2000])) > 4:
         raise _not_read(path, "a binary file")
-    stated, _ = value_for(kind, request.encoding)
+    stated, is_for_this = value_for(kind, request.encoding)
+    if not is_for_this and stated and is_utf8(data):
+        stated = None  # meant for another file
     text, encoding, warning = decode(data, path, stated, lambda text: has_header(text, test))
     start = text[:1000].lstrip()
     if re.match(r"<[?!a-zA-Z][^,;\t\n]*>", start) or start.startswith("<?xml"):

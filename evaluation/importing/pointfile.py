@@ -112,7 +112,7 @@ class PointFile:
         rows, cells, seconds = map(list, zip(*read, strict=True))
         is_moment = QUANTITIES[role].is_moment
         if name_key(self.columns[role].unit) not in times.UNITS and (
-            doubt := times.doubt(cells, seconds, may_be_clock=is_moment and not start)
+            doubt := times.doubt(cells, seconds, is_moment, start)
         ):
             raise self.fault(rows[0], role, doubt.format(role=role))
         if start and is_moment:

@@ -10,6 +10,7 @@ from pyproj import CRS
 
 from ccopi_env.errors import InputError
 from evaluation.importing import systems
+from evaluation.importing.columns import POSITION_ROLES
 from evaluation.importing.numbers import degrees, is_blank, measure
 from evaluation.importing.pointfile import PointFile
 from evaluation.importing.request import value_for
@@ -20,7 +21,7 @@ from evaluation.importing.words import Cell, clean, counted, listed, name_key, q
 
 _WKT_POINT = re.compile(r"(?:SRID=\d+;)? ?POINT ?Z?M? ?\( ?(\S+) ([^\s)]+)[^)]*\)", re.IGNORECASE)
 _AREA_MARGIN_DEG = 5.0  # national grids are often used somewhat beyond their stated area
-_LIKELY_SPAN_DEG = 5.0
+_LIKELY_SPREAD_DEG = 2.0
 _LONELY_FACTOR = 10
 _LONELY_M = 10_000.0
 
@@ -121,7 +122,7 @@ class _Locator:
         if in_degrees and (crs is None or crs.is_projected):
             crs, stated = WGS84, None
         self._parse(crs)
-        if crs is None and not stated and x_unit not in METRES:
+        if not in_degrees and (crs is not None or not stated) and x_unit not in METRES:
             self._check_not_degrees()
         name = "plain metres, with no place on Earth" if crs is None else _name(crs)
         file.facts.append(f"Coordinates: {name}{f' ({stated[1]})' if stated else ''}")
@@ -150,11 +151,11 @@ class _Locator:
 
     def _cells(self, row: Row) -> tuple[Cell, Cell]:
         """A row's eastward and northward cells."""
-        if isinstance(row.geometry, CellError):
-            raise row.geometry
-        if row.geometry:
-            return row.geometry
         cells = {role: row.cell(column.place) for role, column in self.file.columns.items()}
+        if row.geometry and cells.keys().isdisjoint(POSITION_ROLES):
+            if isinstance(row.geometry, CellError):
+                raise row.geometry
+            return row.geometry
         for east, north in (("lon", "lat"), ("x", "y")):
             if east in cells:
                 return cells[east], cells[north]
@@ -211,9 +212,11 @@ class _Locator:
 
     def _check_not_degrees(self) -> None:
         placed = self.given[self.given.any(axis=1)]
-        if not len(placed) or np.abs(placed).max() > 180 or not (placed % 1).any():
+        if not (placed % 1).any():
             return
-        if np.median(np.abs(placed - np.median(placed, axis=0))) < _LIKELY_SPAN_DEG / 2:
+        middle = np.median(placed, axis=0)
+        spread = np.median(np.abs(np.abs(placed) - np.median(np.abs(placed), axis=0)), axis=0)
+        if np.all(np.abs(middle) <= 180) and np.all(spread < _LIKELY_SPREAD_DEG):
             raise InputError(
                 f"{self.file.source}, {self.file.rows[0].label}: x and y "
                 f"{place_name(self.given[0], False)} are ambiguous: they look like degrees, not "

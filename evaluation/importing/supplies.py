@@ -8,18 +8,15 @@ from itertools import cycle, islice
 
 from ccopi_env.errors import InputError
 from ccopi_env.options import SUPPLIES
+from ccopi_env.scenario import type_key
 from evaluation.importing.pointfile import PointFile
 from evaluation.importing.request import Account, Request
-from evaluation.importing.words import counted, folded, listed, quoted
+from evaluation.importing.words import clean, counted, listed, quoted
 
 
 def supply_key(name: str) -> str:
-    """Types match whatever their case, spacing and final stop. "O+" and "O-" stay apart."""
-    return re.sub(r"\s|(?<=\w)[-_](?=\w)", "", _spelling(name))
-
-
-def _spelling(name: str) -> str:
-    return folded(name).rstrip(".") or folded(name)
+    """What matches "first aid" with "FirstAid" and "first_aid", but not "O+" with "O-"."""
+    return re.sub(r"\s|(?<=\w)[-_](?=\w)", "", type_key(name))
 
 
 def tally(types: Iterable[str]) -> str:
@@ -32,11 +29,11 @@ def assign_types(
 ) -> tuple[list[str], list[str]]:
     """The types of the tasks and of the UAVs. ``sites`` has the fleet file's row for each UAV."""
     of_tasks, of_sites = _column(tasks), _column(fleet)
-    stated = [name for name in (request.types or "").split(",") if name.strip()]
+    stated = [clean(name) for name in (request.types or "").split(",") if clean(name)]
     if request.types is not None and not stated:
         raise InputError("--types is empty. Give names with commas between them.")
     spellings: dict[str, str] = {}
-    for name, _ in Counter(map(_spelling, of_tasks + of_sites + stated)).most_common():
+    for name, _ in Counter(sorted(map(type_key, of_tasks + of_sites + stated))).most_common():
         spellings.setdefault(supply_key(name), name)
     of_tasks, of_uavs, stated = (
         [spellings[supply_key(name)] for name in names]

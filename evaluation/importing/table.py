@@ -64,9 +64,15 @@ def within_limit(source: str, rows: Iterable[Row]) -> list[Row]:
 
 
 def find_header(rows: Sequence[Row], test: HeaderTest) -> tuple[int, int]:
-    """The score and index of the first row that names the most known columns."""
-    scores = [test(row.cells[:MAX_COLUMNS]) for row in rows[:HEADER_ROWS]] or [0]
-    return max(scores), scores.index(max(scores))
+    """The score and index of the row that names the most known columns above the first data."""
+    best = (0, 0)
+    for index, row in enumerate(rows[:HEADER_ROWS]):
+        cells = row.cells[:MAX_COLUMNS]
+        if score := test(cells):
+            best = max(best, (score, index))
+        elif best[0] and any(isinstance(c, float) or re.search(r"\d", c[:50]) for c in cells):
+            break
+    return best
 
 
 def under_header(source: str, rows: list[Row], test: HeaderTest, empty_rows: int) -> Table:

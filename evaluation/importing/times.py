@@ -74,8 +74,9 @@ def duration_s(cell: Cell, decimal: str | None, unit: str = "") -> float:
 def moment_s(cell: Cell, decimal: str | None, unit: str, start: Clock | None) -> float:
     """Seconds from the start of the mission to a time, which may be negative."""
     text = plain(cell)
-    in_minutes = (UNITS | COLON_FORMS).get(name_key(unit)) == 60
-    clock = None if in_minutes else _clock(text)
+    # Nobody counts the time of day in seconds or minutes.
+    is_duration = (UNITS | COLON_FORMS).get(name_key(unit)) in (1, 60)
+    clock = None if is_duration else _clock(text)
     if clock and start:
         return _since(start, clock)
     if clock and not (_COLONS.fullmatch(text) and (text.count(":") == 2 or name_key(unit))):
@@ -92,17 +93,22 @@ def is_time_of_day(cell: Cell) -> bool:
     return clock is not None and not clock.days
 
 
-def doubt(cells: list[Cell], seconds: list[float], may_be_clock: bool) -> str | None:
+def doubt(
+    cells: list[Cell], seconds: list[float], is_moment: bool, start: Clock | None
+) -> str | None:
     """Why a column of times without a unit may not mean the seconds that were read."""
     low, high = min(seconds), max(seconds)
     if all(re.fullmatch(NUMBER, plain(cell)) for cell in cells):
         as_days = _SERIAL_DAYS[0] < low <= high < min(low + 7, _SERIAL_DAYS[1])
-        if (as_days and any(value % 1 for value in seconds)) or 0 < high < 1:
+        dated = bool(start and start.days)
+        if (as_days and (dated or any(value % 1 for value in seconds))) or 0 < high < 1:
             return (
                 "looks like a spreadsheet's serial number for a date or time. Format the column "
                 "as times and save it again, or confirm seconds with --unit {role}=s."
             )
-    elif may_be_clock and low >= _LATEST_BARE_DURATION_S and all(map(is_time_of_day, cells)):
+        return None
+    late = is_moment and not start and low >= _LATEST_BARE_DURATION_S
+    if late and all(map(is_time_of_day, cells)):
         return (
             "looks like a clock time. Say when the mission starts with --start, or confirm "
             "durations with --unit {role}=s."
@@ -153,6 +159,8 @@ def _since(start: Clock, clock: Clock) -> float:
         if start.offset_s is None:
             raise CellError("has a time zone, and --start has none. Add one, as in 14:00+09:00.")
         seconds -= clock.offset_s - start.offset_s
+        if not clock.days:
+            seconds = (seconds + start.seconds) % DAY_S - start.seconds
     if not clock.days:
         return seconds + DAY_S if seconds <= -DAY_S / 2 else seconds
     if not start.days:

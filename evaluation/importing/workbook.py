@@ -10,7 +10,10 @@ from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ccopi_env.errors import InputError, suggest
+from ccopi_env.limits import MAX_NESTING, MAX_TASKS
 from evaluation.importing.table import (
     HEADER_ROWS,
     MAX_COLUMNS,
@@ -27,6 +30,7 @@ from evaluation.importing.words import Cell, listed, name_key, quoted
 
 MAX_UNPACKED_BYTES = 40_000_000
 MAX_PARTS = 1_000
+_CHUNK_BYTES = 1_000_000
 _LAST_ROW = 1_048_576  # of any Excel sheet
 _UNCALCULATED = re.compile(rb'<c (?![^>]{0,80}t="str")[^>]{0,80}><f[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
@@ -46,12 +50,24 @@ def read_workbook(path: Path, data: bytes, kind: str, sheet: str | None, test: H
 
 
 def _read(path: Path, data: bytes, kind: str, sheet: str | None, test: HeaderTest) -> Table:
-    uncalculated = _inspect(path, data, every_sheet=sheet is None)
+    # The limits are checked on the bytes, since parsing that much XML takes many seconds.
+    documents = _unpack(path, data)
+    sheets = [xml for name, xml in documents.items() if name.startswith("xl/worksheets/")]
+    most_rows = max(map(_count_rows, sheets), default=0) if sheet is None else 0
+    too_long = too_many_rows(path, "Use fewer, or name a smaller sheet with --sheet.")
+    if most_rows > MAX_ROWS:
+        raise too_long
+    for xml in documents.values():
+        _check_xml(path, xml)
+    uncalculated = any(b"</f>" in xml and _UNCALCULATED.search(xml) for xml in sheets)
 
     from openpyxl import load_workbook
 
     book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
     title = _choose_sheet(path, book, kind, sheet, test)
+    head = list(islice(_rows(book[title]), HEADER_ROWS))
+    if most_rows - find_header(head, test)[1] - 1 > MAX_TASKS:
+        raise too_long
     source = f"{path}, sheet {quoted(title)}"
     formulas = load_workbook(io.BytesIO(data), read_only=True)[title] if uncalculated else None
     rows = within_limit(source, _rows(book[title], formulas))
@@ -63,8 +79,8 @@ def _read(path: Path, data: bytes, kind: str, sheet: str | None, test: HeaderTes
     return table
 
 
-def _inspect(path: Path, data: bytes, every_sheet: bool) -> bool:
-    """Check the limits before any XML is parsed. True if some formula has no stored result."""
+def _unpack(path: Path, data: bytes) -> dict[str, bytes]:
+    """The XML documents in a workbook, by name."""
     if data.count(b"PK\x01\x02") > MAX_PARTS:
         raise InputError(f"{path}: more parts than the limit of {MAX_PARTS:,}. Save it as CSV.")
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -80,22 +96,44 @@ def _inspect(path: Path, data: bytes, every_sheet: bool) -> bool:
                 f"{path}: a zip archive that is not an .xlsx workbook (.ods, .xlsb, .kmz and "
                 "zipped files are not read). Unpack it, or save it as .xlsx, CSV or GeoJSON."
             )
-        uncalculated = False
+        documents = {}
         for part in parts:
-            if not part.filename.endswith((".xml", ".rels")):
-                continue
-            with archive.open(part) as file:
-                xml = file.read(part.file_size)
-            if b"<!ENTITY" in xml or b"<\0!\0E\0N\0T" in xml:
-                raise InputError(
-                    f"{path}: defines XML entities, which can unpack past any limit. Save it again."
-                )
-            if part.filename.startswith("xl/worksheets/"):
-                ends = re.finditer(rb"(?:v|is)></(?:\w+:)?c>(?:<[^>]*/>)*</(?:\w+:)?row>", xml)
-                if every_sheet and next(islice(ends, MAX_ROWS, None), None):
-                    raise too_many_rows(path, "Use fewer, or name a smaller sheet with --sheet.")
-                uncalculated |= b"</f>" in xml and bool(_UNCALCULATED.search(xml))
-    return uncalculated
+            if part.filename.endswith((".xml", ".rels")):
+                with archive.open(part) as file:
+                    documents[part.filename] = file.read(part.file_size)
+    return documents
+
+
+def _check_xml(path: Path, xml: bytes) -> None:
+    if b"<!ENTITY" in xml or b"<\0!\0E\0N\0T" in xml:
+        raise InputError(
+            f"{path}: defines XML entities, which can unpack past any limit. Save it again."
+        )
+    if _is_too_deep(xml):
+        raise InputError(f"{path}: nested deeper than the limit of {MAX_NESTING} levels.")
+    if any(int(n) > _LAST_ROW for n in re.findall(rb'row r="(\d{7,20})', xml)):
+        raise InputError(f"{path}: has a row past Excel's limit of {_LAST_ROW:,}.")
+
+
+def _is_too_deep(xml: bytes) -> bool:
+    depth = 0
+    for start in range(0, len(xml), _CHUNK_BYTES):
+        text = np.frombuffer(xml[start : start + _CHUNK_BYTES + 1], np.uint8)
+        this, after = text[:-1], text[1:]
+        tag = this == ord("<")
+        closes = (tag & (after == ord("/"))) | ((this == ord("/")) & (after == ord(">")))
+        opens = tag & (after >= ord("A"))
+        depths = depth + np.where(opens[opens | closes], 1, -1).cumsum()
+        if depths.max(initial=0) > MAX_NESTING:
+            return True
+        depth = depths[-1] if len(depths) else depth
+    return False
+
+
+def _count_rows(xml: bytes) -> int:
+    """The rows of a sheet that hold a value, counted no further than the limit."""
+    ends = re.finditer(rb"></(?:\w+:)?c>(?:<[^>]*/>)*</(?:\w+:)?row>", xml)
+    return sum(1 for _ in islice(ends, MAX_ROWS + 1))
 
 
 def _choose_sheet(path: Path, book: Any, kind: str, sheet: str | None, test: HeaderTest) -> str:
@@ -130,8 +168,11 @@ def _values(page: Any) -> Iterator[tuple[Any, ...]]:
 
 def _rows(page: Any, formulas: Any = None) -> Iterator[Row]:
     """The rows that have content. A formula without a result stands as its text."""
+    blank = None
     written = _values(formulas) if formulas else repeat(())
     for number, (values, typed) in enumerate(zip(_values(page), written, strict=False), 1):
+        if values is blank and not typed:
+            continue
         if typed:
             values = tuple(t if v is None else v for v, t in zip(values, typed, strict=True))
         left = len(values) - values.count(None)
@@ -140,7 +181,9 @@ def _rows(page: Any, formulas: Any = None) -> Iterator[Row]:
             value = values[len(cells)]
             cells.append(_cell(value))
             left -= value is not None
-        if any(isinstance(cell, float) or cell.strip() for cell in cells):
+        if not cells:
+            blank = values  # openpyxl gives this same tuple for each of up to a million gaps
+        elif any(isinstance(cell, float) or cell.strip() for cell in cells):
             yield Row(f"row {number}", cells)
 
 
