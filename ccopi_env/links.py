@@ -5,6 +5,8 @@ from ccopi_env.jit import inlined_kernel, kernel
 from ccopi_env.state import NEIGHBOURS_CHANGED, NONE, Links, Record, Table, World
 from ccopi_env.terrain import line_is_clear
 
+_WATCH_FRAMES = 6
+
 
 @kernel
 def update_links(world: World) -> None:
@@ -39,28 +41,46 @@ def _drop_links(world: World) -> bool:
 
 @inlined_kernel
 def _add_links(world: World) -> bool:
-    """Sweep from west to east, so that only UAVs within a radius in x are compared."""
-    rules, uavs, links = world.briefing.rules[0], world.uavs, world.links
-    nodes, before = links.nodes, world.tally[0].links
+    rules, uavs, links, tally = world.briefing.rules[0], world.uavs, world.links, world.tally[0]
+    before = tally.links
+    if rules.frame % _WATCH_FRAMES == 0:
+        _watch_close_pairs(world)
+    for n in range(tally.watched):
+        i, j = links.watched[n, 0], links.watched[n, 1]
+        touching = _in_touch(world.briefing.terrain.obstacles, rules.radius_m, uavs[i], uavs[j])
+        if touching and not links.since[i, j]:
+            tally.contacts += 1
+            _set_link(world, i, j, rules.frame + 1)
+    return tally.links != before
+
+
+@kernel
+def _watch_close_pairs(world: World) -> None:
+    """List the pairs that could come within range before the next list is made.
+
+    It sweeps from west to east, so only UAVs that are close in x are compared.
+    """
+    uavs, nodes, tally = world.uavs, world.links.nodes, world.tally[0]
+    fastest_mps = 0.0
+    for i in range(len(uavs)):
+        fastest_mps = max(fastest_mps, uavs[i].speed_mps)
+    reach_m = world.briefing.rules[0].radius_m + 2 * fastest_mps * _WATCH_FRAMES
     _sort_by_x(nodes, uavs)
+    tally.watched = 0
     for west in range(len(uavs)):
         a = uavs[nodes[west].by_x]
         for east in range(west + 1, len(uavs)):
             b = uavs[nodes[east].by_x]
-            if b.x - a.x > rules.radius_m:
+            if b.x - a.x > reach_m:
                 break
-            if abs(b.y - a.y) > rules.radius_m or links.since[a.index, b.index]:
-                continue
-            i, j = min(a.index, b.index), max(a.index, b.index)
-            if _in_touch(world.briefing.terrain.obstacles, rules.radius_m, uavs[i], uavs[j]):
-                world.tally[0].contacts += 1
-                _set_link(world, i, j, rules.frame + 1)
-    return world.tally[0].links != before
+            pair = world.links.watched[tally.watched]
+            pair[0], pair[1] = min(a.index, b.index), max(a.index, b.index)
+            tally.watched += int((b.x - a.x) ** 2 + (b.y - a.y) ** 2 <= reach_m**2)
 
 
 @inlined_kernel
 def _sort_by_x(nodes: Table, uavs: Table) -> None:
-    """Insertion sort: the order of the last frame is nearly right."""
+    """Insertion sort: the last order is nearly right."""
     for n in range(1, len(nodes)):
         moving = nodes[n].by_x
         while n > 0 and uavs[nodes[n - 1].by_x].x > uavs[moving].x:

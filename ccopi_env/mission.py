@@ -95,6 +95,7 @@ def build_world(options: Options, instance: Instance, seed: int) -> state.World:
             np.zeros((uavs, uavs), np.int64),
             np.zeros((uavs, uavs), np.int32),
             np.zeros(most_frames, np.int32),
+            np.empty((uavs * (uavs - 1) // 2, 2), np.int32),
         ),
         new_channel(uavs, radio.delay, seed),
         np.zeros(1, state.TALLY),

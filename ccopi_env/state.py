@@ -163,6 +163,7 @@ TALLY = record(
     deliveries=int,
     sent_bytes=int,
     received_bytes=int,
+    watched=int,
     links=int,
     islands=int,
     largest_island=int,
@@ -201,6 +202,7 @@ class Links(NamedTuple):
     neighbours: Table  # (N, N); the first ``degree`` of a row, ascending
     since: Table  # (N, N) int32; 1 + the frame in which a link came up, 0 if it is down
     ended: Table  # (frames,) int32; finished contacts, counted by duration
+    watched: Table  # (pairs, 2) int32; the first ``tally.watched`` are the pairs that may soon meet
 
 
 @bundle

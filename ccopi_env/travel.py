@@ -44,6 +44,15 @@ def distance_m(briefing: Briefing, me: Record, origin: int, place: int) -> float
 
 
 @inlined_kernel
+def crow_flight_s(briefing: Briefing, me: Record, origin: Stop, goal: Record) -> float:
+    """A lower bound on the time from a stop to a place, under any conditions."""
+    x, y = me.x, me.y
+    if origin.place != NONE:
+        x, y = briefing.places[origin.place].x, briefing.places[origin.place].y
+    return math.sqrt((goal.x - x) ** 2 + (goal.y - y) ** 2) / me.speed_mps
+
+
+@inlined_kernel
 def setting_out(briefing: Briefing, me: Record) -> Stop:
     """Where routes begin: here and now, or at the end of the service or recharge under way."""
     now_s = float(briefing.rules[0].frame)

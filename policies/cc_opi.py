@@ -5,16 +5,20 @@ import math
 from ccopi_env.jit import inlined_kernel, kernel
 from ccopi_env.state import HEARTBEAT, NONE, Briefing, Record, Table, World, record
 from ccopi_env.travel import distance_m
+from policies.bitsets import clear, lowest
 from policies.memory import UNASSIGNED, Mind, Swarm, beats, mind_of, same_score, set_claim
 from policies.online import fly_on, hear_mail, speak, state_bytes, wakes
 from policies.routes import (
+    earliest_start_s,
     hand_over,
     has_room,
     insert,
     insertion_impact,
     is_candidate,
+    may_fit,
     note_completions,
     removal_impact,
+    room_in,
     schedule,
     serving_head,
 )
@@ -98,26 +102,53 @@ def remove_lost_tasks(briefing: Briefing, me: Record, mind: Mind, own: Record) -
 @kernel
 def include_tasks(briefing: Briefing, me: Record, mind: Mind, own: Record) -> None:
     """Phase 4: take the task with the largest positive gain until there is none, or no room."""
-    while mind.status.reconsider and has_room(me, mind):
-        first = int(head_is_locked(briefing, me, mind, own))
+    searching = has_room(me, mind) and (
+        mind.status.reconsider or _fresh_task_gains(briefing, me, mind, own)
+    )
+    while searching and has_room(me, mind):
+        first, room = int(head_is_locked(briefing, me, mind, own)), room_in(briefing, me, mind)
         best_gain, best_task, best_position = 0.0, NONE, NONE
         for task in range(len(mind.claims)):
-            value = mind.claims[task].score
-            if value <= best_gain - own.bonus or not is_candidate(briefing, me, mind, task):
-                continue
-            cost, position = insertion_impact(briefing, me, mind, task, first)
-            if position == NONE:
-                continue
-            if mind.claims[task].owner == NONE and in_pool(briefing, mind.status, task):
-                value += own.bonus
-            else:
-                cost *= spatial_penalty(briefing, me, own, task)
-            if value - cost > best_gain and not same_score(value, cost):
-                best_gain, best_task, best_position = value - cost, task, position
-        if best_task == NONE:
-            break
-        insert(briefing, me, mind, best_task, best_position)
+            if may_fit(briefing, me, room, task):
+                gain, position = inclusion_gain(briefing, me, mind, own, task, first, best_gain)
+                if gain > best_gain:
+                    best_gain, best_task, best_position = gain, task, position
+        searching = best_task != NONE
+        if searching:
+            insert(briefing, me, mind, best_task, best_position)
     mind.status.reconsider = False
+    clear(mind.fresh)
+
+
+@inlined_kernel
+def inclusion_gain(
+    briefing: Briefing, me: Record, mind: Mind, own: Record, task: int, first: int, to_beat: float
+) -> tuple[float, int]:
+    """RPI_global less IPI_dynamic, and the position; 0 if it cannot exceed ``to_beat``."""
+    value, penalty = mind.claims[task].score, 1.0
+    if mind.claims[task].owner == NONE and in_pool(briefing, mind.status, task):
+        value += own.bonus
+    else:
+        penalty = spatial_penalty(briefing, me, own, task)
+    soonest_s = earliest_start_s(briefing, me, task)
+    if value - soonest_s * penalty < to_beat or not is_candidate(briefing, me, mind, task):
+        return 0.0, NONE
+    impact, position = insertion_impact(briefing, me, mind, task, first)
+    if position == NONE or same_score(value, impact * penalty):
+        return 0.0, NONE
+    return value - impact * penalty, position
+
+
+@kernel
+def _fresh_task_gains(briefing: Briefing, me: Record, mind: Mind, own: Record) -> bool:
+    """With the route as it was, only a task whose score has risen can have become worth taking."""
+    for word in range(len(mind.fresh)):
+        rest = mind.fresh[word]
+        while rest:
+            task, rest = lowest(word, rest)
+            if inclusion_gain(briefing, me, mind, own, task, 0, 0.0)[0] > 0:
+                return True
+    return False
 
 
 @kernel
@@ -141,7 +172,8 @@ def spatial_penalty(briefing: Briefing, me: Record, own: Record, task: int) -> f
     rules, place = briefing.rules[0], briefing.places[task]
     squared_m = (place.x - me.launch_x) ** 2 + (place.y - me.launch_y) ** 2
     share = math.sqrt(squared_m / (rules.width_m**2 + rules.height_m**2))
-    return 1 + own.spatial_weight * share**own.spatial_exponent
+    growth = share if own.spatial_exponent == 1 else share**own.spatial_exponent
+    return 1 + own.spatial_weight * growth
 
 
 @inlined_kernel
@@ -176,7 +208,7 @@ def _forget_silent_owners(mind: Mind, since_s: float) -> None:
         claim = mind.claims[task]
         silent = claim.owner not in (NONE, mind.uav) and mind.stamps[claim.owner] < since_s
         if silent and not claim.done:
-            mind.status.reconsider |= set_claim(mind, task, NONE, UNASSIGNED)
+            set_claim(mind, task, NONE, UNASSIGNED)
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from ccopi_env.jit import inlined_kernel, kernel, widened
 from ccopi_env.state import NONE, Record, Table
+from policies.bitsets import lowest
 from policies.memory import UNASSIGNED, Mind, Packet, beats, mark_done, set_claim
 
 LEAVE, UPDATE, RESET = 0, 1, 2
@@ -40,20 +41,22 @@ def hear(mind: Mind, packet: Packet, gossip: bool) -> None:
     """Merge a packet: its completions if ``gossip``, then its claims, and last its stamps."""
     # A packet that was overtaken on the way must not undo newer news of its sender.
     overtaken = packet.stamps[packet.sender] < mind.stamps[packet.sender]
-    for task in range(len(mind.claims)):
-        mine, theirs = mind.claims[task], packet.claims[task]
-        if mine.done or (
-            mine.owner == theirs.owner and mine.score == theirs.score and not theirs.done
-        ):
-            continue
-        if theirs.done and gossip:
-            mark_done(mind, task)
-        elif not overtaken:
-            action = resolve(mind.uav, packet.sender, mine, theirs, mind.stamps, packet.stamps)
-            if action == UPDATE:
-                mind.status.reconsider |= set_claim(mind, task, theirs.owner, theirs.score)
-            elif action == RESET:
-                mind.status.reconsider |= set_claim(mind, task, NONE, UNASSIGNED)
+    for word in range(len(mind.known)):
+        rest = mind.known[word] | packet.known[word]
+        while rest:
+            task, rest = lowest(word, rest)
+            mine, theirs = mind.claims[task], packet.claims[task]
+            alike = (mine.owner == theirs.owner) & (mine.score == theirs.score) & (not theirs.done)
+            if mine.done | alike:
+                continue
+            if theirs.done and gossip:
+                mark_done(mind, task)
+            elif not overtaken:
+                rule = resolve(mind.uav, packet.sender, mine, theirs, mind.stamps, packet.stamps)
+                if rule == UPDATE:
+                    set_claim(mind, task, theirs.owner, theirs.score)
+                elif rule == RESET:
+                    set_claim(mind, task, NONE, UNASSIGNED)
     if not overtaken:
         for j in range(len(mind.stamps)):
             mind.stamps[j] = max(mind.stamps[j], packet.stamps[j])

@@ -78,7 +78,12 @@ def _speak_sparingly(world: World, swarm: Swarm, lean: Lean) -> None:
         if has_reason_to_speak(world.briefing, mind, shared, lean.manners[i], neighbours, since):
             world.channel.ports[i].send_bytes = encode(world.briefing, mind, now, lean.buffer)
             # Every receiver would decode the same, so it is done once.
-            decode(lean.buffer, swarm.sent_claims[turn, i], swarm.sent_stamps[turn, i])
+            decode(
+                lean.buffer,
+                swarm.sent_claims[turn, i],
+                swarm.sent_stamps[turn, i],
+                swarm.sent_known[turn, i],
+            )
             mind.stamps[i] = now
             _copy_view(mind, shared)
     exchange(world, world.channel)
@@ -131,6 +136,8 @@ def _copy_view(mind: Mind, shared: Mind) -> None:
         shared.claims[task] = mind.claims[task]
     for j in range(len(mind.stamps)):
         shared.stamps[j] = mind.stamps[j]
+    for word in range(len(mind.known)):
+        shared.known[word] = mind.known[word]
 
 
 @kernel

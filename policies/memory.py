@@ -8,12 +8,15 @@ from ccopi_env.bundles import bundle
 from ccopi_env.jit import expanded_kernel, inlined_kernel
 from ccopi_env.mission import Mission
 from ccopi_env.state import NONE, TRIGGERS, Record, Table, record
+from policies.bitsets import add, new_sets
 
 # The score of a task that nobody holds. It is finite, so that costs still rank such tasks.
 UNASSIGNED = 1e9
 
 # The lower score wins. CBBA, whose higher bid wins, stores the bid's negative.
 CLAIM = record(score=float, owner=np.int32, done=bool, losses=np.uint8)
+_BLANK = np.zeros(1, CLAIM)
+_BLANK["score"], _BLANK["owner"] = UNASSIGNED, NONE
 
 # ``rank`` is the order in which a UAV took its tasks on: CBBA's bundle.
 ROUTE_STOP = record(task=int, rank=int, start_s=float, leave_s=float, energy_s=float)
@@ -23,7 +26,7 @@ STATUS = record(
     taken=int,  # tasks ever included
     done=int,  # size of the completed set, which is also the paper's version number V
     changed=bool,  # since the last broadcast
-    reconsider=bool,  # something has changed that may let the inclusion phase find a task
+    reconsider=bool,  # the inclusion phase must look at every task, not only the fresh ones
     triggers=int,  # the events that wake it
     pool_before_s=float,  # the emergency pool holds the open tasks due before this time
     pool_scan_s=float,  # when the pool was last filled
@@ -42,8 +45,11 @@ class Swarm(NamedTuple):
     routes: Table  # (N, longest route) ROUTE_STOP
     claims: Table  # (N, M) CLAIM
     stamps: Table  # (N, N) int32, the slot of the newest news from each UAV, or NONE
+    known: Table  # (N,) bit sets of the tasks whose claim may not be blank
+    fresh: Table  # (N,) bit sets of the tasks whose score has risen since the last inclusion
     sent_claims: Table  # (delay + 1, N, M) CLAIM
     sent_stamps: Table  # (delay + 1, N, N) int32
+    sent_known: Table  # (delay + 1, N) bit sets
     orders: Table  # (N,)
 
 
@@ -55,6 +61,8 @@ class Mind(NamedTuple):
     route: Table
     claims: Table
     stamps: Table
+    known: Table
+    fresh: Table
 
 
 class Packet(NamedTuple):
@@ -63,6 +71,7 @@ class Packet(NamedTuple):
     sender: int
     claims: Table
     stamps: Table
+    known: Table
 
 
 def new_swarm(mission: Mission, longest_route: int | None = None) -> Swarm:
@@ -73,15 +82,18 @@ def new_swarm(mission: Mission, longest_route: int | None = None) -> Swarm:
         longest_route = min(int(mission.instance.roster["capacity"].max()), tasks)
     status = np.zeros(uavs, STATUS)
     status["reconsider"], status["triggers"] = True, TRIGGERS
-    claims = np.zeros((uavs, tasks), CLAIM)
-    claims["score"], claims["owner"] = UNASSIGNED, NONE
+    # Filled as 16-byte numbers, which NumPy copies far faster than records.
+    claims = np.full((1 + ring, uavs, tasks), _BLANK.view(np.complex128)[0]).view(CLAIM)
     return Swarm(
         status,
         np.zeros((uavs, max(longest_route, 1)), ROUTE_STOP),
-        claims,
+        claims[0],
         np.full((uavs, uavs), NONE, np.int32),
-        np.zeros((ring, uavs, tasks), CLAIM),
+        new_sets((uavs,), tasks),
+        new_sets((uavs,), tasks),
+        claims[1:],
         np.zeros((ring, uavs, uavs), np.int32),
+        new_sets((ring, uavs), tasks),
         np.full(uavs, NONE, np.int64),
     )
 
@@ -89,7 +101,8 @@ def new_swarm(mission: Mission, longest_route: int | None = None) -> Swarm:
 @expanded_kernel
 def mind_of(swarm: Swarm, i: int) -> Mind:
     """The memory of UAV i alone."""
-    return Mind(i, swarm.status[i], swarm.routes[i], swarm.claims[i], swarm.stamps[i])
+    claims, known, fresh = swarm.claims[i], swarm.known[i], swarm.fresh[i]
+    return Mind(i, swarm.status[i], swarm.routes[i], claims, swarm.stamps[i], known, fresh)
 
 
 @inlined_kernel
@@ -105,13 +118,15 @@ def beats(score: float, owner: int, other_score: float, other_owner: int) -> boo
 
 
 @inlined_kernel
-def set_claim(mind: Mind, task: int, owner: int, score: float) -> bool:
-    """Record who owns a task at what score, and return whether that is news."""
+def set_claim(mind: Mind, task: int, owner: int, score: float) -> None:
+    """Record who owns a task at what score."""
     claim = mind.claims[task]
-    news = claim.owner != owner or not same_score(claim.score, score)
-    mind.status.changed |= news
+    if claim.owner != owner or not same_score(claim.score, score):
+        mind.status.changed = True
+        add(mind.known, task)
+        if score > claim.score and owner != mind.uav:
+            add(mind.fresh, task)
     claim.owner, claim.score = owner, score
-    return news
 
 
 @inlined_kernel
@@ -120,3 +135,4 @@ def mark_done(mind: Mind, task: int) -> None:
     if task != NONE and not mind.claims[task].done:
         mind.claims[task].done = mind.status.changed = True
         mind.status.done += 1
+        add(mind.known, task)

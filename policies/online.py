@@ -6,6 +6,7 @@ from ccopi_env.frame import advance
 from ccopi_env.jit import inlined_kernel, kernel, widened
 from ccopi_env.radio import exchange, slot
 from ccopi_env.state import NEIGHBOURS_CHANGED, NEW_TASK, Record, World
+from policies.bitsets import lowest
 from policies.consensus import hear
 from policies.memory import Packet, Swarm, mind_of
 from policies.routes import next_order, note_completions, schedule
@@ -44,10 +45,13 @@ def post_packets(world: World, swarm: Swarm, now: int) -> None:
     for i in range(len(world.uavs)):
         if world.channel.ports[i].heard:
             swarm.stamps[i, i] = now
-            claims, stamps = swarm.claims[i], swarm.stamps[i]
+            claims, stamps, known = swarm.claims[i], swarm.stamps[i], swarm.known[i]
             sent_claims, sent_stamps = swarm.sent_claims[turn, i], swarm.sent_stamps[turn, i]
-            for task in range(len(claims)):
-                sent_claims[task] = claims[task]
+            for word in range(len(known)):
+                rest = swarm.sent_known[turn, i, word] = known[word]
+                while rest:
+                    task, rest = lowest(word, rest)
+                    sent_claims[task] = claims[task]
             for j in range(len(stamps)):
                 sent_stamps[j] = stamps[j]
 
@@ -56,7 +60,8 @@ def post_packets(world: World, swarm: Swarm, now: int) -> None:
 def packet_of(swarm: Swarm, delivery: Record) -> Packet:
     """The packet that a row of the mail stands for."""
     turn, sender = delivery.sent % len(swarm.sent_claims), widened(delivery.sender)
-    return Packet(sender, swarm.sent_claims[turn, sender], swarm.sent_stamps[turn, sender])
+    claims, stamps = swarm.sent_claims[turn, sender], swarm.sent_stamps[turn, sender]
+    return Packet(sender, claims, stamps, swarm.sent_known[turn, sender])
 
 
 @kernel

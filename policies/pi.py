@@ -7,6 +7,7 @@ from pydantic import Field
 from ccopi_env.jit import kernel
 from ccopi_env.state import NONE, Briefing, Record, Table, World
 from policies.base import RoutePolicy
+from policies.bitsets import clear
 from policies.memory import Mind, Swarm, beats, mind_of, same_score, set_claim
 from policies.online import catch_up, fly_on, speak, state_bytes, wakes
 from policies.routes import (
@@ -15,7 +16,9 @@ from policies.routes import (
     insert,
     insertion_impact,
     is_candidate,
+    may_fit,
     removal_impact,
+    room_in,
 )
 from policies.static import Rounds, StaticPolicy
 
@@ -97,11 +100,15 @@ def _remove(briefing: Briefing, me: Record, mind: Mind) -> None:
 @kernel
 def _include(briefing: Briefing, me: Record, mind: Mind, max_losses: int) -> None:
     """Take the task whose known removal impact exceeds the own insertion impact the most."""
+    for word in range(len(mind.fresh)):
+        mind.status.reconsider |= mind.fresh[word] != 0
     while mind.status.reconsider and has_room(me, mind):
+        room = room_in(briefing, me, mind)
         best_gain, best_task, best_position = 0.0, NONE, NONE
         for task in range(len(mind.claims)):
             claim = mind.claims[task]
-            if claim.losses < max_losses and is_candidate(briefing, me, mind, task):
+            wanted = claim.losses < max_losses and may_fit(briefing, me, room, task)
+            if wanted and is_candidate(briefing, me, mind, task):
                 cost, position = insertion_impact(briefing, me, mind, task, 0)
                 if claim.score - cost > best_gain and not same_score(claim.score, cost):
                     best_gain, best_task, best_position = claim.score - cost, task, position
@@ -109,3 +116,4 @@ def _include(briefing: Briefing, me: Record, mind: Mind, max_losses: int) -> Non
             break
         insert(briefing, me, mind, best_task, best_position)
     mind.status.reconsider = False
+    clear(mind.fresh)

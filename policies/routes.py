@@ -4,11 +4,14 @@ The cost F2 of a route is the sum of its service starts, in mission time.
 """
 
 import math
+from typing import NamedTuple
 
 from ccopi_env.jit import inlined_kernel, kernel
 from ccopi_env.state import NONE, Briefing, Record
-from ccopi_env.travel import Stop, on_time, order_for, setting_out, visit
+from ccopi_env.travel import Stop, crow_flight_s, on_time, order_for, setting_out, visit
 from policies.memory import UNASSIGNED, Mind, mark_done, set_claim
+
+_ROUNDING_S = 1e-3
 
 
 @inlined_kernel
@@ -96,6 +99,46 @@ def is_candidate(briefing: Briefing, me: Record, mind: Mind, task: int) -> bool:
         if mind.route[n].task == task:
             return False
     return True
+
+
+class Room(NamedTuple):
+    """Bounds on what could be added to a route, to spare most tasks the full test."""
+
+    gap_s: float  # the longest that could be spent before any of its tasks
+    end: Stop
+
+
+@kernel
+def room_in(briefing: Briefing, me: Record, mind: Mind) -> Room:
+    """The room in a route as it stands."""
+    gap_s, latest_s = -math.inf, math.inf
+    for n in range(mind.status.size - 1, int(serving_head(me, mind)) - 1, -1):
+        place = briefing.places[mind.route[n].task]
+        latest_s = min(place.deadline_s, latest_s - place.service_s)
+        previous = stop_before(briefing, me, mind, n)
+        gap_s = max(
+            gap_s, latest_s - previous.leave_s - crow_flight_s(briefing, me, previous, place)
+        )
+        latest_s -= crow_flight_s(briefing, me, previous, place)
+    return Room(gap_s + _ROUNDING_S, stop_before(briefing, me, mind, mind.status.size))
+
+
+@inlined_kernel
+def may_fit(briefing: Briefing, me: Record, room: Room, task: int) -> bool:
+    """False only if ``insertion_impact`` would find no position."""
+    place = briefing.places[task]
+    earliest_s = room.end.leave_s + crow_flight_s(briefing, me, room.end, place) - _ROUNDING_S
+    fits = (place.service_s <= room.gap_s) | (earliest_s <= place.deadline_s)
+    return fits & (place.type == me.type)
+
+
+@inlined_kernel
+def earliest_start_s(briefing: Briefing, me: Record, task: int) -> float:
+    """A lower bound on a task's insertion impact."""
+    if me.battery_s < math.inf:
+        return -math.inf  # An insertion can move a recharge, and so bring later tasks forward.
+    origin = setting_out(briefing, me)
+    return origin.leave_s + crow_flight_s(briefing, me, origin, briefing.places[task]) - _ROUNDING_S
 
 
 @inlined_kernel

@@ -10,6 +10,7 @@ import numpy as np
 
 from ccopi_env.jit import inlined_kernel, kernel, widened
 from ccopi_env.state import NONE, Briefing, Table
+from policies.bitsets import add, clear
 from policies.memory import UNASSIGNED, Mind
 
 
@@ -41,8 +42,9 @@ def encode(briefing: Briefing, mind: Mind, slot: int, out: Table) -> int:
 
 
 @kernel
-def decode(data: Table, claims: Table, stamps: Table) -> int:
-    """Fill the claims and stamps from a packet, and return its sender."""
+def decode(data: Table, claims: Table, stamps: Table, known: Table) -> int:
+    """Fill the tables of a ``Packet`` from its bytes, and return its sender."""
+    clear(known)
     sender, at = _get_number(data, 0)
     slot, done_at = _get_number(data, at)
     claimed_at = done_at + (len(claims) + 7) // 8
@@ -53,6 +55,8 @@ def decode(data: Table, claims: Table, stamps: Table) -> int:
         if _bit(data, claimed_at, task):
             claim.owner, at = _get_number(data, at)
             claim.score, at = _get_score(data, at), at + 4
+        if claim.done or claim.owner != NONE:
+            add(known, task)
     heard_at, at = at, at + (len(stamps) + 7) // 8
     for j in range(len(stamps)):
         stamps[j] = slot if j == sender else NONE

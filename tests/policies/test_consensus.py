@@ -39,11 +39,24 @@ TABLE = {
 
 def mind(uav, owner, score, stamps):
     claims = np.array([(score, owner, False, 0)], CLAIM)
-    return Mind(uav, np.zeros(1, STATUS)[0], np.zeros(1, ROUTE_STOP), claims, np.int32(stamps))
+    return Mind(
+        uav,
+        np.zeros(1, STATUS)[0],
+        np.zeros(1, ROUTE_STOP),
+        claims,
+        np.int32(stamps),
+        np.int64([owner >= 0]),
+        np.int64([0]),
+    )
 
 
 def packet(sender, owner, score, stamps, done=False):
-    return Packet(sender, np.array([(score, owner, done, 0)], CLAIM), np.int32(stamps))
+    return Packet(
+        sender,
+        np.array([(score, owner, done, 0)], CLAIM),
+        np.int32(stamps),
+        np.int64([owner >= 0 or done]),
+    )
 
 
 def claim(of):

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import policies
 from ccopi_env.mission import Mission
 from ccopi_env.options import options
+from policies.bitsets import new_sets
 from policies.memory import CLAIM, ROUTE_STOP, STATUS, UNASSIGNED, Mind
 from policies.wire import decode, encode, new_buffer
 from tests.helpers import fly, quick, scenario, task, uav
@@ -17,7 +18,14 @@ from tests.helpers import fly, quick, scenario, task, uav
 
 def encoded(claims, stamps, sender, slot):
     briefing = Mission(options(uavs=1, tasks=len(claims)), 0).world.briefing
-    mind = Mind(sender, np.zeros(1, STATUS)[0], np.zeros(1, ROUTE_STOP), claims, stamps)
+    mind = Mind(
+        sender,
+        np.zeros(1, STATUS)[0],
+        np.zeros(1, ROUTE_STOP),
+        claims,
+        stamps,
+        *new_sets((2,), len(claims)),
+    )
     buffer = new_buffer(len(stamps), len(claims))
     length = encode(briefing, mind, slot, buffer)
     assert length <= len(buffer)
@@ -43,7 +51,10 @@ def test_a_packet_survives_the_round_trip(rows, sender, slot, random):
     stamps = np.int32([random.choice([-1, slot, slot // 3]) for _ in range(200)])
     stamps[sender] = slot
     out, out_stamps = np.zeros(len(rows), CLAIM), np.zeros(200, np.int32)
-    assert decode(encoded(table, stamps, sender, slot), out, out_stamps) == sender
+    assert (
+        decode(encoded(table, stamps, sender, slot), out, out_stamps, new_sets((), len(rows)))
+        == sender
+    )
     assert out.tolist() == table.tolist()
     assert out_stamps.tolist() == stamps.tolist()
 

@@ -9,8 +9,15 @@ from hypothesis import strategies as st
 from ccopi_env.mission import Mission
 from ccopi_env.options import options
 from policies.cbba import insertion_gain
-from policies.memory import Mind, new_swarm
-from policies.routes import insert, insertion_impact, removal_impact
+from policies.memory import mind_of, new_swarm
+from policies.routes import (
+    earliest_start_s,
+    insert,
+    insertion_impact,
+    may_fit,
+    removal_impact,
+    room_in,
+)
 from tests.helpers import quick, scenario, task, uav
 from tests.policies.reference import starts
 
@@ -36,7 +43,7 @@ def test_impacts_match_brute_force(rows):
     tasks = [task(x, y, deadline, service) for x, y, service, deadline in rows]
     mission = Mission(options(scenario=scenario([uav(500, 700, capacity=7)], tasks)), 0)
     swarm = new_swarm(mission)
-    mind = Mind(0, swarm.status[0], swarm.routes[0], swarm.claims[0], swarm.stamps[0])
+    mind = mind_of.py_func(swarm, 0)
     own, route = (mission.world.briefing, mission.world.uavs[0], mind), []
     for k, row in enumerate(rows):
         tried = [times([*route[:n], row, *route[n:]]) for n in range(len(route) + 1)]
@@ -47,6 +54,8 @@ def test_impacts_match_brute_force(rows):
         gains = [worth(t) - worth(times(route)) for t in tried if t]
         assert insertion_gain(*own, k, math.log(0.999))[0] == pytest.approx(max([0, *gains]))
         if impact < math.inf:
+            assert may_fit(*own[:2], room_in(*own), k)
+            assert earliest_start_s(*own[:2], k) <= impact
             assert rises[position] == pytest.approx(impact)
             insert(*own, k, position)
             route.insert(position, row)
