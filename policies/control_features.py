@@ -2,7 +2,8 @@
 
 A route hardly moves with λ or β, but it jumps whenever T_emergency passes a deadline. So besides
 its situation the UAV sees previews: for each of several margins, the route that its own inclusion
-phase would build. Times are shares of the latest possible deadline, lengths of the field's diagonal.
+phase would build. Times are shares of the latest possible deadline, and lengths of the field's
+diagonal.
 """
 
 import math

@@ -1,5 +1,6 @@
-"""The search for the best fixed parameters, by the cross-entropy method."""
+"""The search for the best fixed parameters, one parameter at a time."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,52 +15,49 @@ from policies.controller import Controller
 from training.mix import draw_seed, outcomes
 from training.recipe import Recipe
 
-_CANDIDATES = 24
-_ELITE = 6
-_FIRST_SPREAD = 0.5
-_LEAST_SPREAD = 0.08
-_STEP = 0.6  # towards the elite; the rest is memory, which averages out the noise
+_LEVELS = np.arange(-10, 11) / 10
 
 
 class FixedSearch:
-    """Searches the controller's own action space. A stretch is one generation."""
+    """Searches the controller's own action space. A stretch is one sweep of each parameter.
+
+    Only one parameter differs between the flights of a seed, which shows effects as small as those
+    of β and d_lock. A single sweep is noisy, so each level keeps its sum over all sweeps.
+    """
 
     def __init__(self, recipe: Recipe, mix: Sequence[Options]) -> None:
         self._recipe, self._mix = recipe, mix
-        self._mean = np.zeros(len(recipe.control.parameters))
-        self._spread = np.full_like(self._mean, _FIRST_SPREAD)
+        self._action = np.zeros(len(recipe.control.parameters))
+        self._sums = np.zeros((len(self._action), len(_LEVELS)))
 
     def learn(self, flown: int, until: int, seed: int) -> int:
-        rng = np.random.default_rng(seed)
-        first = draw_seed(rng)
-        seeds = range(first, first - (flown - until) // _CANDIDATES)
-        actions = rng.normal(self._mean, self._spread, (_CANDIDATES, len(self._mean))).clip(-1, 1)
-        # All candidates fly the same missions, so that they differ by their parameters alone.
-        results = np.array([outcomes(self._policy(action), self._mix, seeds) for action in actions])
-        elite = actions[np.argsort(-self._recipe.objective(*results.T), kind="stable")[:_ELITE]]
-        spread = np.sqrt(np.mean((elite - self._mean) ** 2, axis=0))
-        self._mean += _STEP * (elite.mean(axis=0) - self._mean)
-        self._spread = np.maximum(self._spread + _STEP * (spread - self._spread), _LEAST_SPREAD)
-        return flown + _CANDIDATES * len(seeds)
+        rng, count = np.random.default_rng(seed), math.ceil((until - flown) / self._sums.size)
+        for n, sums in enumerate(self._sums):
+            first = draw_seed(rng)
+            for k, level in enumerate(_LEVELS):
+                self._action[n] = level
+                result = outcomes(self.policy(), self._mix, range(first, first + count))
+                sums[k] += count * self._recipe.objective(*result)
+            smoothed = np.convolve(np.pad(sums, 1, mode="edge"), (1, 2, 1), mode="valid")
+            best = _LEVELS[smoothed == smoothed.max()]
+            self._action[n] = best[np.abs(best).argmin()]
+        return flown + count * self._sums.size
 
     def controller(self) -> Controller:
-        layer = np.zeros((OBSERVATION_LENGTH, len(self._mean))), self._mean.copy()
+        layer = np.zeros((OBSERVATION_LENGTH, len(self._action))), self._action.copy()
         return Controller(self._recipe.control, "relu", (layer,))
 
     def policy(self) -> Policy:
-        return self._policy(self._mean)
+        return CcOpi("cc-opi-tuned", **parameters_of(self._recipe.control.parameters, self._action))
 
     def arrays(self) -> dict[str, Table]:
-        return {"mean": self._mean, "spread": self._spread}
+        return {"action": self._action, "sums": self._sums}
 
     def restore(self, arrays: dict[str, Table]) -> None:
-        self._mean, self._spread = arrays["mean"], arrays["spread"]
+        self._action, self._sums = arrays["action"], arrays["sums"]
 
     def log(self, figures: dict[str, float]) -> None:
         """The learning curve is all that a search keeps."""
-
-    def _policy(self, action: Table) -> Policy:
-        return CcOpi("cc-opi-tuned", **parameters_of(self._recipe.control.parameters, action))
 
 
 def parameters_of(names: Sequence[str], action: Table) -> dict[str, float]:

@@ -30,7 +30,7 @@ def command(
     ] = None,
     lock: Annotated[bool, typer.Option(help="Set d_lock too.")] = True,
     wasted_weight: Annotated[
-        float | None, typer.Option(metavar="W", help="TCR that a wasted km costs (0.001).")
+        float | None, typer.Option(metavar="W", help="TCR that a wasted km costs (0.0015).")
     ] = None,
     checkpoint_every: Annotated[
         int | None, typer.Option(metavar="N", help="Missions between checkpoints (15,000).")

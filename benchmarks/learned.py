@@ -1,0 +1,165 @@
+"""The tables and the picture of docs/learned.md.
+
+python benchmarks/learned.py [--scale X] [--picture FILE] [CONTROLLER.npz ...]
+
+Further controllers, such as those of other training seeds, are flown beside the shipped one.
+"""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import policies
+import training
+from ccopi_env.limits import MAX_TIME_S
+from ccopi_env.options import Options, options
+from evaluation import paired_difference
+from policies.control import factors
+from policies.controller import load_controller
+from policies.learned import SHIPPED
+from training.search import parameters_of
+from training.tune_env import TuneEnv
+
+PAPER, TUNED, LEARNED = "cc-opi", "cc-opi-tuned", "cc-opi-learned"
+CONDITIONS = {
+    "tight 10 × 30": ([options()], 2_000),
+    "training mix": (training.worlds(), 2_160),
+    "default 10 × 20": ([options(preset="default")], 1_000),
+    "tight, 40 UAVs (outside the mix)": ([options(uavs=40)], 300),
+    "tight, 2,000 m (outside the mix)": ([options(radius=2_000)], 1_000),
+}
+FACTORS = {
+    "UAVs": lambda world: world.size.uavs,
+    "radius, m": lambda world: world.radio.radius,
+    "loss": lambda world: world.radio.loss,
+    "tasks a UAV": lambda world: world.size.tasks // world.size.uavs,
+    "latest deadline, s": lambda world: world.deadline_range_s[1],
+}
+
+
+def fly(arms: dict[str, policies.Policy], mix: Sequence[Options], seeds: int) -> pd.DataFrame:
+    """One row a run. The seeds take the worlds in turn, so each seed is flown in one world."""
+    rows = []
+    for seed in range(seeds):
+        world = mix[seed % len(mix)]
+        levels = {name: level(world) for name, level in FACTORS.items()}
+        for label, policy in arms.items():
+            flown = policy.fly(world, seed)
+            rows.append(
+                {"policy": label, "seed": seed, "tcr": flown.tcr, "wasted_km": flown.wasted_km}
+                | levels
+            )
+    return pd.DataFrame(rows)
+
+
+def gain(runs: pd.DataFrame, policy: str, baseline: str, metric: str = "tcr") -> str:
+    """A paired difference with its interval: TCR in points, distance in percent of the baseline."""
+    found = paired_difference(runs, policy, baseline, metric)
+    scale = 100 if metric == "tcr" else 100 / runs[runs["policy"] == baseline][metric].mean()
+    digits = 2 if metric == "tcr" else 1
+    value, low, high = (f"{scale * x:+.{digits}f}" for x in found[:3])
+    return f"{value} [{low}, {high}]"
+
+
+def print_table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """As Markdown."""
+    for row in (head, ["---"] * len(head), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print(flush=True)
+
+
+def print_condition(name: str, runs: pd.DataFrame) -> None:
+    """Every arm against both baselines."""
+    rows = [
+        [
+            arm,
+            f"{own['tcr'].mean():.3f}",
+            "" if arm == PAPER else gain(runs, arm, PAPER),
+            "" if arm in (PAPER, TUNED) else gain(runs, arm, TUNED),
+            f"{own['wasted_km'].mean():.1f}",
+            "" if arm == PAPER else gain(runs, arm, PAPER, "wasted_km"),
+        ]
+        for arm, own in runs.groupby("policy", sort=False)
+    ]
+    title = f"{name}, {runs['seed'].nunique():,} seeds"
+    print_table([title, "TCR", "on cc-opi", "on tuned", "Wasted km", "on cc-opi, %"], rows)
+
+
+def print_factors(runs: pd.DataFrame, controllers: Sequence[str]) -> None:
+    """The mix, split by one factor at a time."""
+    rows = [
+        [f"{factor}: {level:g}", gain(part, TUNED, PAPER)]
+        + [gain(part, arm, PAPER) for arm in controllers]
+        for factor in FACTORS
+        for level, part in runs.groupby(factor)
+    ]
+    print_table(["Points on cc-opi", TUNED, *controllers], rows)
+
+
+def draw(path: Path, seeds: int) -> None:
+    """What the shipped controller does with T_emergency."""
+    controller = load_controller(SHIPPED)
+    interval_s, names = controller.control.interval_s, controller.control.parameters
+    paper, rows = parameters_of(names, np.zeros(len(names))), []
+    for latest_s in (800, 1200, 2000):
+        env = TuneEnv(deadline_max=latest_s, interval=interval_s, lock=controller.control.lock)
+        for seed in range(seeds):
+            (seen, _), time_s = env.reset(seed=seed), 0
+            while env.agents:
+                actions = controller.predict(np.array(list(seen.values())))
+                values = factors(actions) * list(paper.values())
+                rows += [(latest_s, time_s, *row) for row in values]
+                seen, time_s = (
+                    env.step(dict(zip(seen, actions, strict=True)))[0],
+                    time_s + interval_s,
+                )
+    chosen = pd.DataFrame(rows, columns=["latest_s", "time_s", *names])
+    print(chosen[list(names)].quantile([0.05, 0.5, 0.95]).round())
+
+    figure = Figure(figsize=(10, 3.6), layout="constrained")
+    launch, flight = figure.subplots(1, 2)
+    levels = np.sort(chosen["emergency_s"].unique())
+    for (latest_s, own), marker in zip(chosen.groupby("latest_s"), "os^", strict=True):
+        shares = own[own["time_s"] == 0]["emergency_s"].value_counts(normalize=True)
+        shares = 100 * shares.reindex(levels, fill_value=0)
+        launch.plot(shares, marker=marker, label=f"deadlines up to {latest_s} s")
+        flight.plot(own.groupby("time_s")["emergency_s"].median(), marker=marker)
+    for name, style in ((PAPER, "--"), (TUNED, ":")):
+        margin_s = policies.make(name).parameters.emergency_s
+        launch.axvline(margin_s, color="grey", ls=style, label=name)
+        flight.axhline(margin_s, color="grey", ls=style)
+    launch.set(xscale="log", xlabel="T_emergency chosen at launch, s", ylabel="Share of UAVs, %")
+    launch.set_xticks(ticks := [175, 350, 700, 1400], map(str, ticks))
+    launch.minorticks_off()
+    flight.set(xlabel="Mission time, s", ylabel="Median T_emergency, s", ylim=(0, None))
+    figure.legend(loc="outside upper center", ncols=5, frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+def main() -> None:
+    """Fly, and print the tables."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("controllers", nargs="*")
+    parser.add_argument("--scale", type=float, default=1.0, help="share of the seeds to fly")
+    parser.add_argument("--picture", type=Path)
+    given = parser.parse_args()
+
+    arms = {name: policies.make(name) for name in (PAPER, TUNED, LEARNED, *given.controllers)}
+    shipped = load_controller(SHIPPED)
+    once = shipped._replace(control=shipped.control._replace(interval_s=MAX_TIME_S))
+    ablation = {"deciding at launch only": policies.make(LEARNED, controller=once)}
+    for n, (name, (mix, seeds)) in enumerate(CONDITIONS.items()):
+        runs = fly(arms | ablation if n < 2 else arms, mix, round(seeds * given.scale))
+        print_condition(name, runs)
+        if len(mix) > 1:
+            print_factors(runs, [LEARNED, *given.controllers])
+    if given.picture:
+        draw(given.picture, round(200 * given.scale))
+
+
+if __name__ == "__main__":
+    main()
