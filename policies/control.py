@@ -50,6 +50,8 @@ class Steering:
             swarm.status[:1].copy(),
             swarm.routes[0].copy(),
             swarm.claims[0].copy(),
+            swarm.known[0].copy(),
+            swarm.fresh[0].copy(),
         )
 
     def decision_from(self, frame: int) -> int:

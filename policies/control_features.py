@@ -45,6 +45,8 @@ class Sketch(NamedTuple):
     status: Table  # (1,) STATUS
     route: Table
     claims: Table
+    known: Table
+    fresh: Table
 
 
 @kernel
@@ -62,7 +64,8 @@ def observe_all(
 def _observe(briefing: Briefing, mind: Mind, margins_s: Table, sketch: Sketch, out: Table) -> None:
     """One UAV's observation, from the briefing, its own record and its own memory."""
     me = sketch.uav[0]
-    draft = Mind(mind.uav, sketch.status[0], sketch.route, sketch.claims, mind.stamps)
+    status, route, claims = sketch.status[0], sketch.route, sketch.claims
+    draft = Mind(mind.uav, status, route, claims, mind.stamps, sketch.known, sketch.fresh)
     for task in range(len(mind.claims)):
         draft.claims[task] = mind.claims[task]
     note_completions(me, draft)

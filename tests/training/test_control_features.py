@@ -25,7 +25,7 @@ def hide_all_but(uav, policy, other):
     peers = np.arange(len(ours.uavs)) != uav
     ours.uavs[peers] = theirs.uavs[peers]
     policy.settings["spatial_weight"][peers] = 77
-    for name in ("status", "routes", "claims", "stamps"):
+    for name in ("status", "routes", "claims", "stamps", "known", "fresh"):
         getattr(policy.swarm, name)[peers] = getattr(other.swarm, name)[peers]
     for name in ("logs", "places", "tasks", "tally"):
         getattr(ours, name)[:] = getattr(theirs, name)
