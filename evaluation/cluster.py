@@ -20,10 +20,12 @@ def connect(address: str) -> Any:
     """A client of a scheduler that has workers."""
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'ccopi[cluster]'.") from None
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
+        get_address_host_port(address, strict=False)  # A client with a bad address hangs at exit.
         client = Client(address, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(

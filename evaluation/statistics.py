@@ -14,7 +14,8 @@ from scipy.special import ndtr, stdtrit
 from ccopi_env.errors import InputError, suggest
 
 RESAMPLES = 10_000
-MAX_RESAMPLED_SEEDS = 1_000  # With more, the bootstrap gives the t interval, only slower.
+# With fewer seeds the bootstrap is too narrow; with more it gives the t interval, only slower.
+RESAMPLED_SEEDS = range(15, 501)
 _UPPER_TAIL = 0.975
 
 
@@ -90,7 +91,7 @@ def pooled_rate(parts: Any, wholes: Any, seeds: Any) -> Estimate:
     if np.count_nonzero(whole) < 2:
         return _bare(rate, count, left_out)
     error = float((part - rate * whole).std(ddof=1) / whole.mean()) / math.sqrt(clusters)
-    if clusters > MAX_RESAMPLED_SEEDS:
+    if clusters not in RESAMPLED_SEEDS:
         reach = t_quantile(clusters) * error
         return Estimate(rate, rate - reach, rate + reach, error, count, left_out)
     drawn_part, drawn_whole = (_resamples(clusters) @ np.column_stack([part, whole])).T

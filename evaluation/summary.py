@@ -80,7 +80,7 @@ def _heading(cases: Sequence[Case]) -> str:
 def _key(seeds: int, policies: int) -> str:
     if seeds == 1:
         return "One seed gives no intervals."
-    paired = " Points: paired difference in TCR [95% bootstrap interval]." if policies > 1 else ""
+    paired = " Points: paired difference in TCR [95% interval]." if policies > 1 else ""
     return f"Mean ± half its 95% t interval.{paired}"
 
 

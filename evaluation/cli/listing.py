@@ -51,11 +51,8 @@ def _all_parameters() -> str:
 
     alike: dict[tuple[tuple[str, str], ...], list[str]] = {}
     for name in METHODS:
-        try:
-            if rows := tuple(_parameters(name)):
-                alike.setdefault(rows, []).append(name)
-        except ModuleNotFoundError:
-            continue
+        if rows := tuple(_parameters(name)):
+            alike.setdefault(rows, []).append(name)
     sections = []
     shown: dict[tuple[tuple[str, str], ...], str] = {}
     for rows, names in alike.items():

@@ -1,5 +1,6 @@
 """``ccopi reproduce``."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -48,5 +49,7 @@ def command(
     folder = Folder(out, plan.cases, overwrite, publish.file_names(chosen))
     with shared.resumable(out):
         runs = run_cases(plan.cases, jobs, folder, scheduler, progress=True)
+        if sys.stderr.isatty():
+            print("Writing the report.", file=sys.stderr)
         print(publish.digest(publish.publish(plan.outcomes(runs), out), out))
     shared.exit_on_failures(runs)

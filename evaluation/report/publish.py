@@ -50,11 +50,13 @@ def digest(sections: Sequence[Section], folder: Path) -> str:
     claims = [claim for section in sections for claim in section.claims]
     if len(sections) == 1:
         table, named = sections[0].table, sections[0].table.stubs - 1
-        labels = [" ".join(row[:named]) for row in table.rows]
+        stubs = [row[:named] for row in [table.header, *table.rows]]
+        widths = [max(map(len, column)) for column in zip(*stubs, strict=True)]
+        stub, *labels = (" ".join(map(str.ljust, row, widths)).rstrip() for row in stubs)
         columns = {title: [row[n] for row in table.rows] for n, title in enumerate(table.header)}
         figures = dict(list(columns.items())[named:])
         notes = "\n".join(summary.wrap(note, "- ") for note in [KEY, *sections[0].notes])
-        blocks = summary.layout(" ".join(table.header[:named]), labels, figures, 3)
+        blocks = summary.layout(stub, labels, figures, 3)
         parts = [summary.wrap(sections[0].title), *blocks, notes]
     else:
         figures = {

@@ -103,6 +103,7 @@ def test_failed_runs_give_the_table_and_status_1(ccopi, home):
         ("--set geo.lambda=1", "parameters of geo"),
         ("--set uavs=2 --uavs 3", "Keep one"),
         ("--jobs -3", "jobs is -3"),
+        ("--scheduler nonsense://x", "--scheduler"),
     ],
 )
 def test_bad_input_gets_one_message(ccopi, home, line, message):

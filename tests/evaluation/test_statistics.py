@@ -36,11 +36,12 @@ def test_t_intervals_cover():
     assert covered == pytest.approx(0.95, abs=0.012)
 
 
-def test_paired_intervals_cover():
+@pytest.mark.parametrize("seeds", [5, 15, 30])
+def test_paired_intervals_cover(seeds):
     def estimate(rng):
-        ease = rng.uniform(0.7, 0.9, 30)
+        ease = rng.uniform(0.7, 0.9, seeds)
         gains = (rng.binomial(27, ease) - rng.binomial(27, ease - 0.05)) / 27
-        return pooled_rate(gains, 1, range(30))
+        return pooled_rate(gains, 1, range(seeds))
 
     assert coverage(estimate, 0.05) == pytest.approx(0.95, abs=0.012)
 
