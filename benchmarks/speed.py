@@ -1,0 +1,166 @@
+"""Every speed and memory figure of docs/performance.md, in one run.
+
+    python benchmarks/speed.py [PART ...]
+
+Run it on an idle Linux machine, with the ``dev`` extra. Rates are medians over rounds in which the
+yardstick and our code take turns, so that a ratio holds when the machine's speed drifts.
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import ccopi_env
+import policies
+from ccopi_env.options import options
+
+ROUNDS = 9
+Rows = Iterator[tuple[str, str]]
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def yardstick() -> Callable[[], float]:
+    """Times one step of mpe2's simple_spread with ten agents."""
+    from mpe2 import simple_spread_v3
+
+    env = simple_spread_v3.parallel_env(N=10, max_cycles=10**9)
+    env.reset(seed=0)
+    actions = [{a: env.action_space(a).sample() for a in env.agents} for _ in range(100)]
+    return lambda: seconds(lambda: [env.step(step) for step in actions]) / len(actions)
+
+
+def env_step(with_policy: bool) -> Callable[[], float]:
+    """Times a step of CC-OPI's missions: replayed actions, or with the policy deciding."""
+    env = ccopi_env.parallel_env()
+    policy, recorded = policies.make("cc-opi", env), {}
+    for seed in range(4):
+        env.reset(seed=seed)
+        recorded[seed] = []
+        while env.agents:
+            recorded[seed].append(policy.act({}))
+            env.step(recorded[seed][-1])
+
+    def replay() -> None:
+        for seed, steps in recorded.items():
+            observations, _ = env.reset(seed=seed)
+            for actions in steps:
+                observations = env.step(policy.act(observations) if with_policy else actions)[0]
+
+    return lambda: seconds(replay) / sum(map(len, recorded.values()))
+
+
+def mission(seeds: int, **world: Any) -> Callable[[], float]:
+    """Times a whole CC-OPI mission, from drawing the scenario to the metrics."""
+    policy, chosen = policies.make("cc-opi"), options(**world)
+    policy.fly(options(), 0)
+    return lambda: seconds(lambda: [policy.fly(chosen, seed) for seed in range(seeds)]) / seeds
+
+
+def against_the_yardstick() -> Rows:
+    timers = {
+        "yardstick": yardstick(),
+        "env.step, 10 x 30": env_step(with_policy=False),
+        "env.step and policy.act, 10 x 30": env_step(with_policy=True),
+        "mission, 10 x 30": mission(400),
+        "mission, 128 x 384": mission(6, uavs=128),
+    }
+    rounds = [{name: timer() for name, timer in timers.items()} for _ in range(ROUNDS)]
+    for name in timers:
+        time_s = statistics.median(taken[name] for taken in rounds)
+        steps = statistics.median(taken[name] / taken["yardstick"] for taken in rounds)
+        ratio = f"{1 / steps:.0f} x its rate" if "env" in name else f"{steps:.3g} steps"
+        yield name, f"{time_s * 1e3:.3g} ms; {ratio}"
+
+
+def in_new_process(seeds: int, world: dict[str, Any], **environment: str) -> dict[str, float]:
+    command = [sys.executable, __file__, "--missions", json.dumps([seeds, world])]
+    return json.loads(subprocess.check_output(command, env=os.environ | environment))
+
+
+def fly_missions(seeds: int, world: dict[str, Any]) -> dict[str, float]:
+    policy, chosen, runs = policies.make("cc-opi"), options(**world), []
+    policy.fly(options(uavs=2, tasks=1, deadline_max=9, radius=20_000), 0)
+    time_s = seconds(lambda: runs.extend(policy.fly(chosen, 42 + n) for n in range(seeds)))
+    with open("/proc/self/status") as status:  # getrusage would include the parent's peak
+        peak_kb = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+    return {
+        "mission_s": time_s / seeds,
+        "wakeup_s": time_s / sum(run.wakeups for run in runs),
+        "peak_mb": peak_kb / 1024,
+        "packet_bytes": sum(run.sent_bytes for run in runs) / sum(run.messages for run in runs),
+    }
+
+
+def scaling() -> Rows:
+    """The supplement's table, on its seeds. A wake-up is charged its share of the whole mission."""
+    for uavs in (10, 32, 64, 128):
+        run = in_new_process(30, {"uavs": uavs})
+        yield (
+            f"scaling, {uavs} x {3 * uavs}",
+            f"{run['mission_s'] * 1e3:.3g} ms; {run['wakeup_s'] * 1e6:.2g} us a wake-up; "
+            f"{run['peak_mb']:.0f} MB; {run['packet_bytes']:.0f} B a packet",
+        )
+    large = in_new_process(3, {"uavs": 1280, "field": 10_000 * 10**0.5})
+    ratio = large["mission_s"] / run["mission_s"]
+    yield (
+        "1,280 x 3,840 at that density",
+        f"{large['mission_s']:.3g} s; {ratio:.0f} x 128 x 384; {large['peak_mb']:.0f} MB",
+    )
+
+
+def compiler_off() -> Rows:
+    plain_s, compiled_s = in_new_process(2, {}, NUMBA_DISABLE_JIT="1")["mission_s"], mission(400)()
+    yield (
+        "mission, 10 x 30, compiler off",
+        f"{plain_s:.3g} s; {plain_s / compiled_s:.0f} x compiled",
+    )
+
+
+def ccopi(*arguments: str, **environment: str) -> float:
+    command, env = [sys.executable, "-m", "evaluation", *arguments], os.environ | environment
+    return seconds(lambda: subprocess.run(command, env=env, check=True, capture_output=True))
+
+
+def commands() -> Rows:
+    yield "ccopi --help", f"{statistics.median(ccopi('--help') for _ in range(ROUNDS)):.2f} s"
+    with tempfile.TemporaryDirectory() as cache:
+        yield "ccopi compare, compiling", f"{ccopi('compare', NUMBA_CACHE_DIR=cache):.0f} s"
+        warm = statistics.median(ccopi("compare", NUMBA_CACHE_DIR=cache) for _ in range(3))
+        yield "ccopi compare, warm", f"{warm:.1f} s"
+
+
+def two_cores() -> Rows:
+    long = ("compare", "--uavs", "32", "--seeds", "0-1499")
+    ccopi("compare")
+    one, two = ccopi(*long, "--jobs", "1"), ccopi(*long, "--jobs", "2")
+    yield "two cores against one", f"{one:.1f} s and {two:.1f} s; {one / two:.2f} x"
+
+
+PARTS = {
+    "steps": against_the_yardstick,
+    "scaling": scaling,
+    "compiler-off": compiler_off,
+    "commands": commands,
+    "cores": two_cores,
+}
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--missions"]:
+        print(json.dumps(fly_missions(*json.loads(sys.argv[2]))))
+    elif not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(f"The parts are: {', '.join(PARTS)}.")
+    else:
+        for part in sys.argv[1:] or PARTS:
+            for label, figure in PARTS[part]():
+                print(f"{label:<36}{figure}", flush=True)
