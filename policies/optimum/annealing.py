@@ -13,8 +13,8 @@ from policies.optimum.plan import insert_cheapest, retime, unlink
 
 _STEPS_A_TEMPERATURE = 1_000_000
 _FEWEST_TEMPERATURES = 5
-_HOT, _COLD = 0.25, 0.02  # in mean task weights
-_FLIGHT_COST = 0.25  # of the flight time of a mean leg, in mean task weights
+_HOT, _COLD = 0.1, 0.02  # in mean task weights
+_FLIGHT_COST = 0.02  # of the flight time of a mean leg, in mean task weights
 _MOST_REMOVED = 12
 
 

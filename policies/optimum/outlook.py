@@ -16,9 +16,8 @@ from ccopi_env.travel import SHORTEST_STOP_S, WORLD_TOLERANCE_S, Stop
 from policies.optimum.group import Group, flight_s, hoped_stop, launch_stop, ways_to_go
 
 _TICKS_A_HOP = 12
-_MOST_CELLS = 2_000_000
+_MOST_TICKS = 10_000
 _MOST_STEPS = 20_000_000  # for all UAVs at one set of prices
-_MOST_TASKS = 2_000
 
 # The best profit to follow, the task that it begins with, and the best that begins with another.
 CELL = record(best=float, first=int, second_best=float, second=int)
@@ -36,20 +35,21 @@ class Outlook(NamedTuple):
     windows: Table  # (m,) WINDOW
 
 
-def new_outlook(group: Group) -> Outlook | None:
-    """An empty table, or None if the group is too large or its hops too short for one."""
+def new_outlook(group: Group, work_s: Table) -> Outlook:
+    """An empty table, given the least time from each task's start to the next one's.
+
+    If the group is too large or its hops too short, it has one endless tick and rules nothing out.
+    """
     tasks = len(group.tasks)
-    if tasks > _MOST_TASKS:
-        return None
-    hops_s = np.zeros(tasks)
-    _measure_shortest_hops(group, int(group.uavs["speed_mps"].argmax()), hops_s)
     span_s = group.briefing.places[tasks - 1].deadline_s + 1
-    most_ticks = min(_MOST_STEPS / tasks**2, _MOST_CELLS / tasks)
+    most_ticks = min(_MOST_STEPS / tasks**2, _MOST_TICKS)
     # A tick must be shorter than any hop, or a walk could go round for ever within it.
-    longest_s = min(0.999 * hops_s.min(), span_s)
-    if span_s / longest_s > most_ticks:
-        return None
-    tick_s = min(max(float(np.median(hops_s)) / _TICKS_A_HOP, span_s / most_ticks), longest_s)
+    longest_s = 0.999 * work_s.min()
+    if span_s / longest_s + 1 > most_ticks:
+        cells = np.array([[(math.inf, NONE, math.inf, NONE)] * tasks], CELL)
+        scale = np.array([(math.inf, True, NONE)], SCALE)
+        return Outlook(scale, cells, np.zeros((0, 0), np.int32), np.zeros(0, WINDOW))
+    tick_s = min(max(float(np.median(work_s)) / _TICKS_A_HOP, span_s / most_ticks), longest_s)
     ticks = int(span_s / tick_s) + 1
     kinds = len(set(zip(group.uavs["speed_mps"], group.last_frame, strict=True)))
     scale = np.array([(tick_s, kinds * ticks > most_ticks, NONE)], SCALE)
@@ -58,18 +58,14 @@ def new_outlook(group: Group) -> Outlook | None:
 
 
 @inlined_kernel
+def is_blank(outlook: Outlook) -> bool:
+    """Whether the table rules nothing out, and so has no walks."""
+    return outlook.scale[0].tick_s == math.inf
+
+
+@inlined_kernel
 def _stay_s(group: Group, task: int) -> float:
     return max(group.briefing.places[task].service_s, SHORTEST_STOP_S)
-
-
-@kernel
-def _measure_shortest_hops(group: Group, u: int, hops_s: Table) -> None:
-    for task in range(len(hops_s)):
-        hops_s[task] = math.inf
-        for other in range(len(hops_s)):
-            if other != task:
-                hop_s = _stay_s(group, task) + flight_s(group, u, task, other)
-                hops_s[task] = min(hops_s[task], hop_s)
 
 
 @kernel
@@ -78,6 +74,8 @@ def look_ahead(group: Group, outlook: Outlook, profits: Table, u: int) -> int:
 
     After a change of profits, set ``filled_for`` to NONE first.
     """
+    if is_blank(outlook):
+        return 0
     scale = outlook.scale[0]
     known, last_frame = scale.filled_for, group.last_frame[u]
     if known != NONE:

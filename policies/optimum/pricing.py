@@ -14,7 +14,7 @@ from ccopi_env.state import NONE, Table
 from policies.optimum.branching import Tree, new_tree, search_routes
 from policies.optimum.clock import Clock
 from policies.optimum.group import Group, weights_of
-from policies.optimum.outlook import Outlook, best_walk, look_ahead
+from policies.optimum.outlook import Outlook, best_walk, is_blank, look_ahead
 
 _PATIENCE = 8  # steps without progress after which the stride is halved
 _SHORTEST_STRIDE = 0.01
@@ -117,7 +117,7 @@ def _earn(
     outlook.scale[0].filled_for = NONE
     for u in order:
         progress.steps_left -= look_ahead(group, outlook, profits, u) + len(profits)
-        if not exact:
+        if not (exact or is_blank(outlook)):
             earnings[u] = best_walk(group, outlook, profits, u, visits)
             continue
         progress.written, tree.best[0] = 0, NONE

@@ -12,11 +12,13 @@ from policies.optimum.outlook import new_outlook
 from policies.optimum.packing import pack, without_subsets
 from policies.optimum.plan import plan_of, weight_of
 from policies.optimum.pricing import Market
+from policies.optimum.workload import least_work_s, workload_bound
 
 _STEPS_A_STOP = 200  # of the routes listed for HiGHS
 _STEPS_A_ROUTE = 10_000  # that HiGHS is given
 _STEPS_A_NODE = 500_000  # of its search
 _MOST_STOPS = 2_000_000
+_AMPLE_STEPS = 2_000  # times tasks cubed; ends the chase after a bound that batteries keep loose
 
 
 class Solver:
@@ -27,10 +29,10 @@ class Solver:
         self.plan = plan_of(group, [[] for _ in group.uavs])
         self._weights = weights_of(group)
         self._unit = _common_unit(self._weights)
-        self._bound = math.fsum(self._weights)
+        work_s = least_work_s(group)
+        self._bound = min(math.fsum(self._weights), workload_bound(group, work_s))
         self._packed = False  # whether the bound is the best that hoped-for routes can give
-        outlook = new_outlook(group)
-        self._market = None if outlook is None else Market(group, outlook)
+        self._market = Market(group, new_outlook(group, work_s))
 
     @property
     def weight(self) -> float:
@@ -49,24 +51,26 @@ class Solver:
         """Spend about so many steps each on the plan, on the prices and on packing routes."""
         bases = len(self.group.briefing.places) - self.group.briefing.rules[0].tasks
         steps //= 1 + int(bases) // 2
+        if self._packed and steps > _AMPLE_STEPS * len(self._weights) ** 3:
+            return
         anneal(self.group, self.plan, self.weight + self.gap, steps, clock)
-        if self._market is None or self._packed:
+        if self._packed:
             return
         for exact in (False, True):
             if self.gap and not clock.is_up():
                 self._market.haggle(self.weight, self._next_weight(), exact, steps, clock)
                 self._bound = min(self._bound, self._market.bound)
         if self.gap and not clock.is_up():
-            self._pack(self._market, steps, clock)
+            self._pack(steps, clock)
 
     def _next_weight(self) -> float:
         """A better plan has at least this weight."""
         return self.weight + self._unit * (1 - 2e-3)
 
-    def _pack(self, market: Market, steps: int, clock: Clock) -> None:
+    def _pack(self, steps: int, clock: Clock) -> None:
         """List every route that a better plan could use, and have HiGHS choose among them."""
         room = min(steps // _STEPS_A_STOP, _MOST_STOPS)
-        listed = market.routes_for(self._next_weight(), steps, room)
+        listed = self._market.routes_for(self._next_weight(), steps, room)
         if listed is None:
             return
         choices = [without_subsets(routes) for routes in listed]
