@@ -49,8 +49,20 @@ def split_by_type(world: World) -> list[Group]:
         possible = np.zeros(len(tasks), bool)
         _mark_possible(group, possible)
         if possible.any():
-            groups.append(_group(world.briefing, uavs, group.last_frame, tasks[possible]))
+            groups.append(with_tasks(group, np.flatnonzero(possible)))
     return groups
+
+
+def with_tasks(group: Group, tasks: Table) -> Group:
+    """A group with only some of its tasks, given in ascending order."""
+    rules, places, roster, terrain = group.briefing
+    kept = np.concatenate([tasks, np.arange(len(group.tasks), len(places))])
+    rules = rules.copy()
+    rules["tasks"] = len(tasks) + len(group.uavs)
+    if rules[0].blocking:
+        terrain = terrain._replace(ways_m=terrain.ways_m[np.ix_(kept, kept)])
+    briefing = Briefing(rules, places[kept], roster, terrain)
+    return group._replace(briefing=briefing, tasks=group.tasks[tasks])
 
 
 def _group(whole: Briefing, uavs: Table, last_frame: Table, tasks: Table) -> Group:

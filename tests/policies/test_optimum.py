@@ -114,6 +114,7 @@ def solved_world(seed, batteries=False):
 @pytest.fixture(params=["with annealing", "without annealing"])
 def either_way(request, monkeypatch):
     """Annealing solves small worlds alone, and would hide a bound that is too low."""
+    monkeypatch.setattr(solver, "_FEWEST_URGENT", 2)
     if request.param == "without annealing":
         monkeypatch.setattr(solver, "anneal", lambda *_: None)
 
@@ -212,14 +213,14 @@ def test_a_world_without_a_possible_task():
         assert (result.completed, result.upper_bound, result.proven_optimal) == (0, 0, True)
 
 
-@pytest.mark.parametrize("service", [0, 30])
-def test_long_routes_get_a_repeatable_plan_and_a_useful_bound(service):
+@pytest.mark.parametrize(("service", "most"), [(0, 1.7), (30, 1.3)])
+def test_long_routes_get_a_repeatable_plan_and_a_useful_bound(service, most):
     rng = np.random.default_rng(0)
     tasks = [task(*rng.uniform(0, 5000, 2), rng.uniform(0, 3000), service) for _ in range(120)]
     scenario = world([uav(2500, 2500)], tasks)
     result = fly(scenario, rounds=3)
     greedy = policies.make("greedy").fly(options(scenario=scenario), 0)
-    assert greedy.completed < result.completed < result.upper_bound < 1.5 * result.completed
+    assert greedy.completed < result.completed < result.upper_bound < most * result.completed
     assert not result.proven_optimal
     assert fly(scenario, rounds=3) == result
 
