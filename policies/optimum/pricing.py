@@ -16,9 +16,9 @@ from policies.optimum.clock import Clock
 from policies.optimum.group import Group, weights_of
 from policies.optimum.outlook import Outlook, best_walk, is_blank, look_ahead
 
-_PATIENCE = 8  # steps without progress after which the stride is halved
+_PATIENCE = 20  # steps without progress after which the stride is halved
 _SHORTEST_STRIDE = 0.01
-_MOMENTUM = 0.6
+_MOMENTUM = 0.8
 _MOST_STEPS_AT_ONCE = 30_000_000
 _ROUNDING = 1e-9
 
@@ -30,7 +30,8 @@ class Market:
         self._group, self._outlook, self._tree = group, outlook, new_tree(len(group.tasks))
         self._weights = weights_of(group)
         self._order = np.lexsort((group.last_frame, group.uavs["speed_mps"]))  # like with like
-        self._prices = self._weights / 2
+        # Uneven, or among equal weights all UAVs would rush from one task to the next together.
+        self._prices = self._weights * np.random.default_rng(0).uniform(0.4, 0.6, len(group.tasks))
         self._earnings = np.zeros(len(group.uavs))  # no UAV makes more at these prices
         self._total = math.inf
 

@@ -10,7 +10,7 @@ from policies.optimum.clock import Clock
 from policies.optimum.group import Group, weights_of, with_tasks
 from policies.optimum.outlook import new_outlook
 from policies.optimum.packing import pack, without_subsets
-from policies.optimum.plan import plan_of, weight_of
+from policies.optimum.plan import plan_of, routes_of, weight_of
 from policies.optimum.pricing import Market
 from policies.optimum.workload import least_work_s, workload_bound
 
@@ -35,7 +35,8 @@ class Solver:
         work_s = least_work_s(group)
         self._bound = min(math.fsum(self._weights), workload_bound(group, work_s))
         self._packed = False  # whether the bound is the best that hoped-for routes can give
-        self._urgent: Solver | None = None
+        bases = len(group.briefing.places) - int(group.briefing.rules[0].tasks)
+        self._step_cost = 1 + bases // 2  # A step on a battery looks at every base.
         self._market = Market(group, new_outlook(group, work_s))
 
     @property
@@ -53,15 +54,14 @@ class Solver:
 
     def work(self, allowed: int, clock: Clock) -> None:
         """Spend about so many steps each on the plan, on the prices and on packing routes."""
-        bases = len(self.group.briefing.places) - self.group.briefing.rules[0].tasks
-        steps = allowed // (1 + int(bases) // 2)  # A step on a battery looks at every base.
+        steps = allowed // self._step_cost
         if self._packed and steps > _AMPLE_STEPS * len(self._weights) ** 3:
             return
         anneal(self.group, self.plan, self.weight + self.gap, steps, clock)
         if self._packed:
             return
         if self.gap and not clock.is_up():
-            self._solve_urgent_half(allowed, clock)
+            self._solve_urgent(allowed, clock)
         for exact in (False, True):
             if self.gap and not clock.is_up():
                 self._market.haggle(self.weight, self._next_weight(), exact, steps, clock)
@@ -69,15 +69,34 @@ class Solver:
         if self.gap and not clock.is_up():
             self._pack(steps, clock)
 
-    def _solve_urgent_half(self, steps: int, clock: Clock) -> None:
-        """If the plan leaves out only early tasks, bound those alone and grant all the rest."""
-        half = len(self._weights) // 2
-        if half < _FEWEST_URGENT or np.any(self.plan["uav"][half:] == NONE):
+    def _solve_urgent(self, steps: int, clock: Clock) -> None:
+        """If the plan leaves out only early tasks, solve those alone.
+
+        Granting all later tasks gives a bound, and adding them may give a better plan.
+        """
+        count = 1 + np.flatnonzero(self.plan["uav"] == NONE)[-1]
+        if not _FEWEST_URGENT <= count <= len(self._weights) // 2:
             return
-        urgent = self._urgent = self._urgent or Solver(with_tasks(self.group, np.arange(half)))
-        if urgent.gap:
-            urgent.work(steps, clock)
-        self._bound = min(self._bound, urgent.weight + urgent.gap + math.fsum(self._weights[half:]))
+        urgent = Solver(with_tasks(self.group, np.arange(count)))
+        urgent.plan = plan_of(
+            urgent.group,
+            [
+                [task for task in route if task < count]
+                for route in routes_of(self.group, self.plan)
+            ],
+        )
+        before = urgent.weight
+        urgent.work(steps, clock)
+        later = math.fsum(self._weights[count:])
+        self._bound = min(self._bound, urgent.weight + urgent.gap + later)
+        if urgent.weight > before:
+            plan = plan_of(self.group, routes_of(urgent.group, urgent.plan))
+            anneal(self.group, plan, urgent.weight + later, steps // self._step_cost, clock)
+            self._consider(plan)
+
+    def _consider(self, plan: Table) -> None:
+        if weight_of(self.group, plan) > self.weight:
+            self.plan = plan
 
     def _next_weight(self) -> float:
         """A better plan has at least this weight."""
@@ -97,9 +116,7 @@ class Solver:
             if listed is None or sum(map(len, choices)) > steps // _STEPS_A_ROUTE:
                 continue
             packing = pack(self._weights, choices, 1 + steps // _STEPS_A_NODE, clock)
-            plan = plan_of(self.group, packing.routes)
-            if weight_of(self.group, plan) > self.weight:
-                self.plan = plan
+            self._consider(plan_of(self.group, packing.routes))
             self._bound = min(self._bound, max(packing.bound, aim, self.weight))
             self._packed = packing.proven and (not share or packing.bound >= aim)
             return
