@@ -15,7 +15,7 @@ from ccopi_env.state import NONE, Table, record
 from ccopi_env.travel import SHORTEST_STOP_S, WORLD_TOLERANCE_S, Stop
 from policies.optimum.group import Group, flight_s, hoped_stop, launch_stop, ways_to_go
 
-_TICKS_A_HOP = 12
+_TICKS_A_HOP = 10
 _MOST_TICKS = 10_000
 _MOST_STEPS = 20_000_000  # for all UAVs at one set of prices
 

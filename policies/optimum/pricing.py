@@ -18,6 +18,7 @@ from policies.optimum.outlook import Outlook, best_walk, is_blank, look_ahead
 
 _PATIENCE = 20  # steps without progress after which the stride is halved
 _SHORTEST_STRIDE = 0.01
+_HALVINGS = 8  # of the stride, to leave steps for
 _MOMENTUM = 0.8
 _MOST_STEPS_AT_ONCE = 30_000_000
 _ROUNDING = 1e-9
@@ -26,12 +27,14 @@ _ROUNDING = 1e-9
 class Market:
     """The best prices found for a group, and the bound that they give."""
 
-    def __init__(self, group: Group, outlook: Outlook) -> None:
+    def __init__(self, group: Group, outlook: Outlook, profits: Table) -> None:
+        """Start from prices that leave about these profits."""
         self._group, self._outlook, self._tree = group, outlook, new_tree(len(group.tasks))
         self._weights = weights_of(group)
         self._order = np.lexsort((group.last_frame, group.uavs["speed_mps"]))  # like with like
         # Uneven, or among equal weights all UAVs would rush from one task to the next together.
-        self._prices = self._weights * np.random.default_rng(0).uniform(0.4, 0.6, len(group.tasks))
+        uneven = np.random.default_rng(0).uniform(0.9, 1, len(profits))
+        self._prices = self._weights - uneven * np.minimum(profits, self._weights)
         self._earnings = np.zeros(len(group.uavs))  # no UAV makes more at these prices
         self._total = math.inf
 
@@ -61,12 +64,13 @@ class Market:
                 earnings,
                 visits,
             )
-            steps -= allowed - progress.steps_left
+            spent = allowed - progress.steps_left
+            steps -= spent
             total = math.fsum([*prices.tolist(), *earnings.tolist()])
             stalled = 0 if total < self._total - 1e-3 * (total - weight) else stalled + 1
             if total < self._total:
                 self._prices, self._earnings, self._total = prices, earnings, total
-            if stalled == _PATIENCE:
+            if stalled >= min(_PATIENCE, 2 + steps / spent / _HALVINGS):
                 stride, stalled = stride / 2, 0
             excess = visits - 1
             excess[np.where(excess < 0, prices <= 0, profits <= 0)] = 0

@@ -33,11 +33,12 @@ class Solver:
         self._weights = weights_of(group)
         self._unit = _common_unit(self._weights)
         work_s = least_work_s(group)
-        self._bound = min(math.fsum(self._weights), workload_bound(group, work_s))
+        bound, least_yield = workload_bound(group, work_s)
+        self._bound = min(math.fsum(self._weights), bound)
         self._packed = False  # whether the bound is the best that hoped-for routes can give
         bases = len(group.briefing.places) - int(group.briefing.rules[0].tasks)
         self._step_cost = 1 + bases // 2  # A step on a battery looks at every base.
-        self._market = Market(group, new_outlook(group, work_s))
+        self._market = Market(group, new_outlook(group, work_s), least_yield * work_s)
 
     @property
     def weight(self) -> float:
@@ -66,7 +67,7 @@ class Solver:
             if self.gap and not clock.is_up():
                 self._market.haggle(self.weight, self._next_weight(), exact, steps, clock)
                 self._bound = min(self._bound, self._market.bound)
-        if self.gap and not clock.is_up():
+        if self.gap and self._market.bound < math.inf:
             self._pack(steps, clock)
 
     def _solve_urgent(self, steps: int, clock: Clock) -> None:
@@ -78,13 +79,8 @@ class Solver:
         if not _FEWEST_URGENT <= count <= len(self._weights) // 2:
             return
         urgent = Solver(with_tasks(self.group, np.arange(count)))
-        urgent.plan = plan_of(
-            urgent.group,
-            [
-                [task for task in route if task < count]
-                for route in routes_of(self.group, self.plan)
-            ],
-        )
+        routes = routes_of(self.group, self.plan)
+        urgent.plan = plan_of(urgent.group, [[t for t in route if t < count] for route in routes])
         before = urgent.weight
         urgent.work(steps, clock)
         later = math.fsum(self._weights[count:])

@@ -18,8 +18,8 @@ def least_work_s(group: Group) -> Table:
     return flights_s + _stays_s(group)
 
 
-def workload_bound(group: Group, work_s: Table) -> float:
-    """The most weight if tasks could be split at will: shed what yields least for its time."""
+def workload_bound(group: Group, work_s: Table) -> tuple[float, float]:
+    """The most weight if tasks could be split at will, and the least weight a second in it."""
     deadlines_s = group.briefing.places["deadline_s"][: len(group.tasks)]
     ends_s, yields = deadlines_s + _stays_s(group), weights_of(group) / work_s
     taken: list[list[float]] = []  # a heap of [weight a second, seconds]
@@ -28,12 +28,12 @@ def workload_bound(group: Group, work_s: Table) -> float:
         heapq.heappush(taken, [yields[task], work_s[task]])
         busy_s += work_s[task]
         fleet_s = (np.minimum(group.last_frame, ends_s[task]) + 2 * WORLD_TOLERANCE_S).sum()
-        while taken and busy_s - taken[0][1] >= fleet_s:
+        while len(taken) > 1 and busy_s - taken[0][1] >= fleet_s:
             busy_s -= heapq.heappop(taken)[1]
         if busy_s > fleet_s:
             taken[0][1] -= busy_s - fleet_s
             busy_s = fleet_s
-    return math.fsum(rate * time_s for rate, time_s in taken) * (1 + 1e-9)
+    return math.fsum(rate * time_s for rate, time_s in taken) * (1 + 1e-9), taken[0][0]
 
 
 def _stays_s(group: Group) -> Table:
