@@ -56,7 +56,7 @@ Radius = Annotated[
 
 def type_key(name: str) -> str:
     """Supply types match whatever their case, spacing, Unicode form and final stop."""
-    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold().removesuffix(".")
+    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold().rstrip(". ")
 
 
 class _Part(Checked):

@@ -64,7 +64,7 @@ def decode(
         return plain_text(data.decode(stated or "utf-8")), stated or "utf-8", None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-    except (LookupError, UnicodeError):
+    except (LookupError, ValueError):
         raise InputError(
             f"--encoding {encoding}: not a known encoding. Try cp1252, cp932, gbk or cp949."
         ) from None
@@ -117,7 +117,10 @@ def _readings(
 
 def _choose(data: bytes, path: Path, line: int, readings: list[_Reading]) -> tuple[str, str, str]:
     bits, page, words = readings[0]
-    rivals = [r for r in readings[1:] if r.bits < bits + _CLEAR_LEAD_BITS]
+    # The East Asian pages share their codes, so a character that comes again is no new evidence.
+    wide = [char for word in words for char in word if not char.isascii()]
+    repeats = len(wide) / len(set(wide)) if wide and page in _EAST_ASIAN else 1.0
+    rivals = [r for r in readings[1:] if r.bits < bits + _CLEAR_LEAD_BITS * repeats]
     # Among Latin code pages only an accent is at stake, and the warning shows it.
     if rivals and not (page == "cp1252" and all(r.page in _LATIN for r in rivals)):
         n = next(n for n, word in enumerate(words) if word != rivals[0].words[n])

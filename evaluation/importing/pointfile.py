@@ -188,8 +188,11 @@ class PointFile:
         return False
 
     def _describe_columns(self) -> None:
-        roles = [_describe(role, column) for role, column in self.columns.items()]
+        roles = [f"{role} = {quoted(column.header)}" for role, column in self.columns.items()]
         self.facts.append(f"Columns: {', '.join(roles) or 'none'}")
+        units = [f"{r} in {unit}" for r, c in self.columns.items() if (unit := _unit(r, c))]
+        if units:
+            self.facts.append(f"Units, where a cell gives none: {', '.join(units)}")
         used = {column.place for column in self.columns.values()}
         unused = [
             quoted(name) for n, name in enumerate(self.table.header) if name and n not in used
@@ -199,11 +202,10 @@ class PointFile:
         self.account.warnings += self.chooser.near_misses(self.table, self.columns)
 
 
-def _describe(role: str, column: Column) -> str:
-    usual = QUANTITIES[role].unit if role in QUANTITIES else ""
-    unit = column.unit if name_key(column.unit) in UNITS - DEGREES else ""
-    told = f" in {unit}" if unit else f" in {usual} unless a cell says otherwise" if usual else ""
-    return f"{role} = {quoted(column.header)}{told}"
+def _unit(role: str, column: Column) -> str:
+    if name_key(column.unit) in UNITS - DEGREES:
+        return column.unit
+    return QUANTITIES[role].unit if role in QUANTITIES else ""
 
 
 def _sums(row: Row, above: list[Row], place: int) -> bool:

@@ -46,10 +46,8 @@ def describe_scenario(account: Account, scenario: Scenario, field: Field) -> Non
         account.result.append(f"  {', '.join(spans)}")
     if scenario.bases:
         account.result.append(counted(len(scenario.bases), "base"))
-    account.result.append(
-        f"Out of reach: {counted(hopeless := _out_of_reach(scenario), 'task')}, even flown to "
-        "straight from the launch points"
-    )
+    hopeless = _out_of_reach(scenario)
+    account.result.append(f"Out of reach: {counted(hopeless, 'task')} (no UAV can arrive in time)")
     if hopeless * 2 > len(scenario.tasks):
         account.warnings.append(
             "Most tasks are out of reach before their deadlines. Check the units of deadlines and "

@@ -36,7 +36,7 @@ def read_crs(text: str, where: str) -> CRS | None:
             if crs.is_projected or crs.is_geographic:
                 Transformer.from_crs(crs, WGS84)
                 return crs
-    except ProjError:
+    except (ProjError, UnicodeError):
         pass
     raise InputError(
         f"{where}: {quoted(text)} is not a known map coordinate system. Give --crs with a code "

@@ -122,7 +122,7 @@ def test_a_second_table_does_not_hide_the_first(refused):
     assert "row 3" in refused("lat,lon\n48.1,11.5\n" + CLEAN)
 
 
-@pytest.mark.parametrize(("page", "name"), [("cp949", "시청"), ("gbk", "骨客墩距")])
+@pytest.mark.parametrize(("page", "name"), [("cp949", "시청"), ("gbk", "骨客墩距" * 3)])
 def test_an_ambiguous_code_page_is_asked_for(imported, refused, page, name):
     data = f"name,lat,lon\n{name},35.1,129.1\n".encode(page)
     assert f"'{name}' with --encoding {page}" in refused(data)

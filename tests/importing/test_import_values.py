@@ -189,7 +189,7 @@ def test_the_preset_fills_in_by_seed_and_the_notes_say_so(imported):
 def test_options_fill_in_by_type_and_range(imported):
     scenario, _ = imported(
         POINTS,
-        types="Water, blood",
+        types="Water..., blood",
         deadline=["10min..20min"],
         service=["blood=30", "2min"],
         speed=["water=36km/h"],
