@@ -5,10 +5,10 @@ import math
 from ccopi_env.chance import uniform
 from ccopi_env.jit import inlined_kernel, kernel
 from ccopi_env.state import NONE, Record
-from policies.roles.division import MOST_SWEEPS, SETTLED, SHAKEN, worth_of
+from policies.roles.division import ACCEPTED, BEST, MOST_SWEEPS, SETTLED, SHAKEN, worth_of
 from policies.roles.menu import Menu, choose
 
-PRESENT, ACCEPTED, BEST = 0, 1, 2  # the pages of ``menu.chances``
+PRESENT = 2  # the third page of ``menu.chances``
 HEAT = 0.002  # the first temperature, as a share of the team's value
 PATIENCE = 200  # shakes without a better result, after which it stops
 

@@ -32,7 +32,7 @@ COURSE = record(
 
 STEP = record(task=int, start_s=float, leave_s=float, energy_s=float, gain=float, slack_s=float)
 LEVEL = record(count=int, tried=int, value=float, bound=float)
-SEARCH = record(wanted=int, shortest_stop_s=float, visits=int)
+SEARCH = record(wanted=int, shortest_stop_s=float, urgency=int, visits=int)
 
 EXACT_STOPS = 8  # the longest route that branch and bound looks at
 

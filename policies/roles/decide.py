@@ -1,5 +1,7 @@
 """A UAV's own decisions: its route alone, or its part of a plan with the teammates in touch."""
 
+import math
+
 from ccopi_env.chance import mix
 from ccopi_env.flight import leg_flown_m
 from ccopi_env.jit import inlined_kernel, kernel
@@ -11,16 +13,22 @@ from policies.roles.expectation import expect
 from policies.roles.knowledge import NEVER, Mind
 from policies.roles.talk import FRESH_S, report_age_s
 
+# Allowances of work, in calls of the travel model.
 ALONE_VISITS = 50_000
-SEARCH_VISITS = 2_000
+SEARCH_VISITS = 2_000  # for one route of a joint plan
 JOINT_VISITS = 100_000
 SHAKES_PER_PEER = 8
-MARGIN = 0.005
+WHOLE_TEAM_EFFORT = 8  # a plan that rests on no guess repays more work
+
+# Shares of a task's weight.
+MARGIN = 0.02
+DRIFT = 0.1
+SUNK = 0.2  # the price of wasting a typical leg
 TYPICAL_LEG = 0.4  # of the field's longer side
 
 
 @kernel
-def follow_course(briefing: Briefing, me: Record, mind: Mind, caution: float) -> bool:
+def follow_course(briefing: Briefing, me: Record, mind: Mind) -> bool:
     """Start the course from the true state. Returns whether a task has had to be given up."""
     course, route, rules = mind.course, mind.route, briefing.rules[0]
     previous = setting_out(briefing, me)
@@ -29,7 +37,7 @@ def follow_course(briefing: Briefing, me: Record, mind: Mind, caution: float) ->
     if 0 <= me.target < rules.tasks:
         typical_m = TYPICAL_LEG * max(rules.width_m, rules.height_m)
         course.target = me.target
-        course.sunk = caution * min(leg_flown_m(me, float(rules.frame)) / typical_m, 1.0)
+        course.sunk = SUNK * min(leg_flown_m(me, float(rules.frame)) / typical_m, 1.0)
     kept, lost = 0, False
     for position in range(course.size):
         task = route[position]
@@ -89,9 +97,10 @@ def replan(
     A joint plan is made from reports alone, its own included: all who hold the same reports then
     reach the same plan.
     """
-    terms, knows, key = crew.terms[0], mind.knows, 0
+    terms, knows, key, team = crew.terms[0], mind.knows, 0, 0
     terms.type, terms.caution, terms.members = me.type, settings.caution, 0
     for uav in range(len(briefing.roster)):
+        team += briefing.roster[uav].type == me.type
         if uav == me.index or (jointly and in_touch(briefing, me, mind, uav)):
             crew.members[terms.members] = uav
             terms.members += 1
@@ -104,14 +113,26 @@ def replan(
             else:
                 copy_course(courses, routes, 0, mind.course, mind.route)
     expect(briefing, knows, forecast, desk, crew, settings.takeback_s)
+    unit = _least_weight(briefing, me.type)
+    terms.margin, terms.drift = MARGIN * unit, DRIFT * unit
     terms.search_visits = SEARCH_VISITS if jointly else ALONE_VISITS
-    shakes = SHAKES_PER_PEER * (terms.members - 1) * mind.status.called
-    divide(briefing, desk, crew, key, shakes, JOINT_VISITS, MARGIN)
-    return _take_on(briefing, me, mind, crew, settings.caution)
+    effort = WHOLE_TEAM_EFFORT if terms.members == team else 1
+    shakes = effort * SHAKES_PER_PEER * (terms.members - 1) if mind.status.called else 0
+    divide(briefing, desk, crew, key, shakes, effort * JOINT_VISITS)
+    return _take_on(briefing, me, mind, crew)
+
+
+@inlined_kernel
+def _least_weight(briefing: Briefing, kind: int) -> float:
+    least = math.inf
+    for task in range(briefing.rules[0].tasks):
+        if briefing.places[task].type == kind:
+            least = min(least, briefing.places[task].weight)
+    return least
 
 
 @kernel
-def _take_on(briefing: Briefing, me: Record, mind: Mind, crew: Crew, caution: float) -> bool:
+def _take_on(briefing: Briefing, me: Record, mind: Mind, crew: Crew) -> bool:
     """Make the crew's course for this UAV its own, and count the tasks that it hands over."""
     course, route = crew.courses[me.index, 0], crew.routes[me.index, 0]
     before = _fingerprint(mind)
@@ -123,7 +144,7 @@ def _take_on(briefing: Briefing, me: Record, mind: Mind, crew: Crew, caution: fl
         if not mind.knows.done[route[position]]:
             mind.route[mind.course.size] = route[position]
             mind.course.size += 1
-    follow_course(briefing, me, mind, caution)
+    follow_course(briefing, me, mind)
     return _fingerprint(mind) != before
 
 

@@ -4,7 +4,6 @@ Each member has one or more courses, equally likely. The crew's value is the wei
 to serve, less a price on each visit to a task that another serves. A best response never lowers it.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,12 +20,15 @@ SURE = 1 - 1e-4  # no chance is higher, so that a member's part can be divided o
 MOST_SWEEPS = 6
 SETTLED = 1e-3  # a sweep that adds less than this share of the value is the last
 SHAKEN = 3  # members who choose anew in a shake
+BEST, ACCEPTED = 0, 1
 
 TERMS = record(
     announced=int,  # the number of tasks that the courses take into account
     members=int,
     type=int,
     caution=float,  # the price of a needless visit, as a share of the task's weight
+    margin=float,  # the least gain for which a route is changed
+    drift=float,  # a shake may lose this much and still be the start of the next
     search_visits=int,  # allowance for each branch and bound
 )
 
@@ -40,8 +42,8 @@ class Crew(NamedTuple):
     outside: Table  # (M,) the chance that nobody outside the crew serves a task
     courses: Table  # (N, guesses) COURSE
     routes: Table  # (N, guesses, longest route)
-    best_courses: Table
-    best_routes: Table
+    saved_courses: Table  # two copies of each: BEST and ACCEPTED
+    saved_routes: Table
 
 
 def new_crew(uavs: int, tasks: int, guesses: int, longest_route: int) -> Crew:
@@ -49,27 +51,33 @@ def new_crew(uavs: int, tasks: int, guesses: int, longest_route: int) -> Crew:
     courses = np.zeros((uavs, guesses), COURSE)
     routes = np.zeros((uavs, guesses, longest_route), TASK_INDEX)
     terms, members = np.zeros(1, TERMS), np.zeros(uavs, np.int64)
-    return Crew(terms, members, np.ones(tasks), courses, routes, courses.copy(), routes.copy())
+    saved = np.zeros((2, *courses.shape), COURSE), np.zeros((2, *routes.shape), TASK_INDEX)
+    return Crew(terms, members, np.ones(tasks), courses, routes, *saved)
 
 
 @kernel
-def divide(
-    briefing: Briefing, desk: Desk, crew: Crew, key: int, shakes: int, visits: int, margin: float
-) -> None:
+def divide(briefing: Briefing, desk: Desk, crew: Crew, key: int, shakes: int, visits: int) -> None:
     """Improve the crew's courses, with up to ``shakes`` restarts and about ``visits`` of work.
 
-    A shake counts only if it adds ``margin`` to the value. The result follows from the arguments.
+    The result follows from the arguments.
     """
-    limit = desk.search[0].visits + visits
+    limit, terms = desk.search[0].visits + visits, crew.terms[0]
     best = settle(briefing, desk, crew, limit)
-    keep_best(crew, True)
+    save(crew, BEST)
+    save(crew, ACCEPTED)
     for shake in range(shakes):
         if desk.search[0].visits > limit:
             break
         _shake(briefing, desk, crew, key, shake)
         value = settle(briefing, desk, crew, limit)
-        keep_best(crew, value > best + margin)
-        best = value if value > best + margin else best
+        if value > best + terms.margin:
+            best = value
+            save(crew, BEST)
+        if value > best - terms.drift:
+            save(crew, ACCEPTED)
+        else:
+            restore(crew, ACCEPTED)
+    restore(crew, BEST)
 
 
 @kernel
@@ -161,7 +169,7 @@ def respond(briefing: Briefing, desk: Desk, crew: Crew, uav: int) -> None:
     courses, routes = crew.courses[uav], crew.routes[uav]
     rank_wanted(briefing, desk)
     for guess in range(len(courses)):
-        best_route(briefing, desk, courses[guess], routes[guess], crew.terms[0].search_visits)
+        best_route(briefing, desk, courses[guess], routes[guess], crew.terms[0])
     cover(desk, desk.missed, courses, routes, SURE, False)
 
 
@@ -179,19 +187,27 @@ def _shake(briefing: Briefing, desk: Desk, crew: Crew, key: int, shake: int) -> 
         withdraw(briefing, desk, crew, uav)
         for task in range(len(desk.worth)):
             if desk.worth[task] > 0:
-                desk.worth[task] *= math.sqrt(uniform(key, shake, turn, task))
+                desk.worth[task] *= 0.5 + uniform(key, shake, turn, task)
         respond(briefing, desk, crew, uav)
 
 
 @kernel
-def keep_best(crew: Crew, improved: bool) -> None:
-    """Remember the present courses if they are the best so far, and else go back to the best."""
+def save(crew: Crew, page: int) -> None:
+    """Keep a copy of the members' courses."""
+    _copy(crew, crew.saved_courses[page], crew.saved_routes[page], crew.courses, crew.routes)
+
+
+@kernel
+def restore(crew: Crew, page: int) -> None:
+    """Go back to a copy."""
+    _copy(crew, crew.courses, crew.routes, crew.saved_courses[page], crew.saved_routes[page])
+
+
+@kernel
+def _copy(crew: Crew, to_courses: Table, to_routes: Table, courses: Table, routes: Table) -> None:
     for n in range(crew.terms[0].members):
         uav = crew.members[n]
-        now, now_routes = crew.courses[uav], crew.routes[uav]
-        best, best_routes = crew.best_courses[uav], crew.best_routes[uav]
-        for guess in range(len(now)):
-            if improved:
-                copy_course(best, best_routes, guess, now[guess], now_routes[guess])
-            else:
-                copy_course(now, now_routes, guess, best[guess], best_routes[guess])
+        for guess in range(courses.shape[1]):
+            copy_course(
+                to_courses[uav], to_routes[uav], guess, courses[uav, guess], routes[uav, guess]
+            )

@@ -1,12 +1,30 @@
 """What a UAV expects of the teammates that are not planning with it."""
 
-from ccopi_env.jit import kernel
-from ccopi_env.state import NONE, Briefing
+from ccopi_env.jit import inlined_kernel, kernel
+from ccopi_env.state import NONE, Briefing, Record
 from policies.roles.courses import Desk
 from policies.roles.division import SURE, Crew, cover
 from policies.roles.knowledge import Knowledge
 
-DOUBT = 0.3  # the chance, once an owner counts as silent, that it will not do its tasks
+# What is left of a task's worth when its owner is silent. Most silent owners are merely out of
+# range, so such tasks should fill spare time and not displace a UAV's own.
+DOUBT = 0.15
+
+
+@inlined_kernel
+def is_silent(briefing: Briefing, report: Record, takeback_s: float) -> bool:
+    """Whether there has been no news of a UAV for ``takeback_s``, counting from launch."""
+    return 0 < takeback_s <= briefing.rules[0].frame - max(report.stamp, 0)
+
+
+@kernel
+def count_silent(briefing: Briefing, me: Record, knows: Knowledge, takeback_s: float) -> int:
+    """The number of silent teammates."""
+    count = 0
+    for uav in range(len(briefing.roster) if takeback_s else 0):
+        if uav != me.index and briefing.roster[uav].type == me.type:
+            count += is_silent(briefing, knows.reports[uav], takeback_s)
+    return count
 
 
 @kernel
@@ -22,8 +40,8 @@ def expect(
             n += 1
         elif briefing.roster[uav].type == terms.type:
             report = knows.reports[uav]
-            silent = 0 < takeback_s <= briefing.rules[0].frame - max(report.stamp, 0)
-            trust = 1 - DOUBT if silent else SURE
+            silent = is_silent(briefing, report, takeback_s)
+            trust = (1 - DOUBT) / (1 + terms.caution) if silent else SURE
             if report.stamp == NONE:
                 cover(desk, outside, forecast.courses[uav], forecast.routes[uav], trust, False)
                 continue

@@ -10,48 +10,62 @@ import numpy as np
 
 from ccopi_env.jit import kernel
 from ccopi_env.state import NONE, Briefing, Record, Table
-from policies.roles.anneal import BEST, anneal
+from policies.roles.anneal import anneal
 from policies.roles.courses import Desk, catch_up
 from policies.roles.division import (
+    BEST,
     Crew,
     appraise,
     divide,
-    keep_best,
     new_crew,
     respond,
+    restore,
+    save,
     set_worth,
     withdraw,
 )
 from policies.roles.menu import BITS, Menu, list_sets
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
-SEARCH_VISITS = 1_500
+GUESSES_TIMES_TASKS, FEWEST_GUESSES = 6_000, 8
 SHAKES = 1_000
-TEAM_VISITS = 1_000_000
-MENU_WORK_PER_VISIT = 2
+
+# Allowances of work, in calls of the travel model.
+SEARCH_VISITS = 1_500  # for one route
+VISITS_PER_MEMBER = 200_000
+MENU_WORK_PER_VISIT = 3  # a row of the menu costs much less than a call
 
 
-def launch_guesses(briefing: Briefing, count: int) -> Table:
-    """Points spread evenly over the stated launch area, outside the obstacles that block flight."""
-    rules = briefing.rules[0]
+def launch_guesses(briefing: Briefing) -> Table:
+    """For each UAV, points spread evenly over the stated launch area but off blocking obstacles.
+
+    A large catalogue gets fewer points, and then each UAV has its own, so that their errors cancel.
+    """
+    rules, uavs = briefing.rules[0], len(briefing.roster)
     low = np.array([rules["launch_west_m"], rules["launch_south_m"]])
     high = np.array([rules["launch_east_m"], rules["launch_north_m"]])
-    index = np.arange(count if (high > low).any() else 1)
-    lattice = np.column_stack([(index + 0.5) / len(index), (index * _GOLDEN + 0.5) % 1])
-    points = low + lattice * (high - low)
+    count = min(max(GUESSES_TIMES_TASKS // max(rules["announced"], 1), FEWEST_GUESSES), BITS)
+    count = count if (high > low).any() else 1
+    layers = 1 if count == BITS else uavs
+    index, layer = np.arange(count), np.arange(layers)[:, None]
+    east = (index + (0.5 + layer * math.sqrt(2)) % 1) / count
+    north = (index * _GOLDEN + 0.5 + layer * math.sqrt(3)) % 1
+    points = low + np.stack([east, north], axis=-1) * (high - low)
     discs = briefing.terrain.obstacles[: rules["blocking"]]
-    apart_m = np.hypot(points[:, :1] - discs["x"], points[:, 1:] - discs["y"])
-    free = (apart_m >= discs["radius_m"]).all(axis=1)
-    return points[free] if free.any() else points[:1]
+    apart_m = np.hypot(points[..., :1] - discs["x"], points[..., 1:] - discs["y"])
+    for spread, free in zip(points, (apart_m >= discs["radius_m"]).all(axis=-1), strict=True):
+        if 0 < free.sum() < count:
+            spread[~free] = spread[free][np.linspace(0, free.sum() - 1, (~free).sum(), dtype=int)]
+    return np.broadcast_to(points, (uavs, count, 2))
 
 
-def new_forecast(briefing: Briefing, guesses: int, longest_route: int) -> Crew:
-    """Empty courses for every UAV from every guessed launch point."""
-    points, uavs = launch_guesses(briefing, guesses), len(briefing.roster)
-    forecast = new_crew(uavs, int(briefing.rules[0]["tasks"]), len(points), longest_route)
+def new_forecast(briefing: Briefing, points: Table, longest_route: int) -> Crew:
+    """Empty courses for every UAV from each of its guessed launch points."""
+    uavs, guesses, _ = points.shape
+    forecast = new_crew(uavs, int(briefing.rules[0]["tasks"]), guesses, longest_route)
     courses = forecast.courses
     courses["uav"] = np.arange(uavs)[:, None]
-    courses["x"], courses["y"] = points.T
+    courses["x"], courses["y"] = points[..., 0], points[..., 1]
     courses["energy_s"] = briefing.roster["battery_s"][:, None]
     courses["place"] = courses["target"] = courses["stamp"] = NONE
     return forecast
@@ -74,13 +88,13 @@ def update_forecast(
             )
             for guess in range(len(courses)):
                 catch_up(briefing, desk, courses[guess], routes[guess], True)
-        visits = int(settings.effort * TEAM_VISITS)
+        visits = int(settings.effort * VISITS_PER_MEMBER * terms.members)
         if now_s:
-            divide(briefing, desk, forecast, 0, 0, visits, 0.0)
+            divide(briefing, desk, forecast, 0, 0, visits)
             continue
         _start_from_sectors(briefing, desk, forecast)
         if not _divide_by_menu(briefing, desk, menu, forecast, visits):
-            divide(briefing, desk, forecast, 0, SHAKES, visits, 0.0)
+            divide(briefing, desk, forecast, 0, SHAKES, visits)
 
 
 @kernel
@@ -93,11 +107,12 @@ def _divide_by_menu(
         entry, first = briefing.roster[forecast.members[n]], briefing.roster[leader]
         if n == BITS or entry.speed_mps != first.speed_mps or entry.battery_s != first.battery_s:
             return False
-    if not list_sets(briefing, desk, menu, forecast.courses[leader], visits):
+    same_points = forecast.courses.shape[1] in (1, BITS)
+    if not (same_points and list_sets(briefing, desk, menu, forecast.courses[leader], visits)):
         return False
     anneal(menu, terms, forecast.courses.shape[1], MENU_WORK_PER_VISIT * visits)
     value = appraise(briefing, desk, forecast)
-    keep_best(forecast, True)
+    save(forecast, BEST)
     for n in range(terms.members):
         for item in range(menu.size[0].items):
             missed = 1.0
@@ -106,8 +121,9 @@ def _divide_by_menu(
             desk.missed[menu.items[item].task] = missed
         set_worth(briefing, desk, desk.missed, terms.type, terms.caution)
         respond(briefing, desk, forecast, forecast.members[n])
-    keep_best(forecast, appraise(briefing, desk, forecast) > value)
-    divide(briefing, desk, forecast, 0, 0, visits, 0.0)
+    if appraise(briefing, desk, forecast) <= value:
+        restore(forecast, BEST)
+    divide(briefing, desk, forecast, 0, 0, visits)
     return True
 
 

@@ -24,6 +24,7 @@ STATUS = record(
     replan_at=int,
     replan_by=int,  # news that keeps coming does not put the plan off beyond this frame
     rested_at=int,  # it makes no joint plan before this frame
+    silent=int,  # teammates not heard of for ``takeback_s``
     reassignments=int,
     wakeups=int,
 )

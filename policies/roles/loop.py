@@ -4,7 +4,6 @@ from ccopi_env.frame import advance
 from ccopi_env.jit import inlined_kernel, kernel
 from ccopi_env.radio import exchange, slot
 from ccopi_env.state import (
-    HEARTBEAT,
     NEIGHBOURS_CHANGED,
     NEW_TASK,
     NONE,
@@ -14,9 +13,10 @@ from ccopi_env.state import (
     Table,
     World,
 )
-from policies.roles.courses import Desk
+from policies.roles.courses import EXACT_STOPS, Desk
 from policies.roles.decide import count_in_touch, follow_course, next_order, replan
 from policies.roles.division import Crew
+from policies.roles.expectation import count_silent
 from policies.roles.forecast import update_forecast
 from policies.roles.knowledge import NEVER, Mind, Swarm, mind_of, packet_of
 from policies.roles.menu import Menu
@@ -90,9 +90,11 @@ def notice(
     for task in (me.finished, me.found_taken):
         if task != NONE:
             mind.knows.done[task] = True
-    upset = follow_course(briefing, me, mind, settings.caution) or me.events & NEW_TASK != 0
-    doubts = settings.takeback_s > 0 and me.events & HEARTBEAT != 0
-    if not (now == 0 or upset or doubts or me.events & STOPPED):
+    upset = follow_course(briefing, me, mind) or me.events & NEW_TASK != 0
+    running_out = me.events & STOPPED != 0 and mind.course.size < EXACT_STOPS
+    silent_before = status.silent
+    status.silent = count_silent(briefing, me, mind.knows, settings.takeback_s)
+    if not (now == 0 or upset or running_out or status.silent > silent_before):
         return
     if status.replan_at == NEVER and not (upset and count_in_touch(briefing, me, mind)):
         upset |= replan(briefing, me, mind, forecast, desk, crew, settings, False)
@@ -108,7 +110,7 @@ def speak(briefing: Briefing, me: Record, mind: Mind, neighbours: Table, setting
     now, status = briefing.rules[0].frame, mind.status
     if now == 0 or me.events & NEIGHBOURS_CHANGED:
         greet(briefing, me, mind, neighbours)
-    if 0 < settings.takeback_s <= 3 * report_age_s(briefing, mind, me.index) and me.degree:
+    if me.degree and 0 < settings.takeback_s / 3 <= report_age_s(briefing, mind, me.index):
         announce(status, now, False)
     if status.restate and status.speak_at <= now:
         restate(briefing, me, mind)
@@ -150,7 +152,7 @@ def confer(
     """Plan on the news, with the teammates in touch if there are any."""
     now, status = briefing.rules[0].frame, mind.status
     peers = count_in_touch(briefing, me, mind)
-    changed = follow_course(briefing, me, mind, settings.caution)
+    changed = follow_course(briefing, me, mind)
     changed |= replan(briefing, me, mind, forecast, desk, crew, settings, peers > 0)
     status.replan_at = status.replan_by = NEVER
     status.called, status.rested_at = False, now + peers // 2

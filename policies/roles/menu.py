@@ -21,7 +21,7 @@ MOST_SETS = 8_192
 _SLOTS = 4 * MOST_SETS
 
 # A set is its parent with one more task. Tasks are numbered within the menu.
-SET = record(tasks=int, points=int, parent=np.int32, task=np.int32)
+SET = record(tasks=int, points=int, parent=np.int32, item=np.int32)
 ITEM = record(task=int, weight=float, worth=float)
 OFFER = record(tasks=int, points=int, value=float)
 PATH = record(item=int, set=int, reach=int)
@@ -41,7 +41,7 @@ class Menu(NamedTuple):
     starts_s: Table  # (BITS,) those starts
     values: Table  # (MOST_SETS,)
     offers: Table  # (MOST_SETS,) OFFER
-    chances: Table  # (3, BITS, BITS) by member and item: present, accepted, best
+    chances: Table  # (3, BITS, BITS) by member and item: best, accepted, present
 
 
 def new_menu() -> Menu:
@@ -155,7 +155,7 @@ def _enter(menu: Menu, parent: int, item: int, reach: int) -> int:
         slot = (slot + 1) % _SLOTS
     if not menu.slots[slot]:
         row = menu.sets[menu.size[0].sets]
-        row.tasks, row.points, row.parent, row.task = tasks, 0, parent, item
+        row.tasks, row.points, row.parent, row.item = tasks, 0, parent, item
         menu.slots[slot] = menu.size[0].sets
         menu.size[0].sets += 1
     for n in range(reach):
@@ -172,7 +172,7 @@ def choose(menu: Menu, points: int, chances: Table) -> int:
     size, values, offers, count = menu.size[0], menu.values, menu.offers, 0
     for n in range(1, size.sets):
         row, offer = menu.sets[n], offers[count]
-        worth = menu.items[row.task].worth
+        worth = menu.items[row.item].worth
         values[n] = values[row.parent] + (worth if worth > 0 else -np.inf)
         offer.tasks, offer.points, offer.value = row.tasks, row.points, values[n]
         count += values[n] > 0

@@ -12,7 +12,7 @@ from policies.base import Belief, Policy
 from policies.roles import loop
 from policies.roles.courses import new_desk
 from policies.roles.division import new_crew
-from policies.roles.forecast import new_forecast
+from policies.roles.forecast import launch_guesses, new_forecast
 from policies.roles.knowledge import SETTINGS, new_swarm
 from policies.roles.menu import new_menu
 
@@ -32,7 +32,6 @@ class Parameters(Checked):
         0.0, description="take back the tasks of an owner not heard of for this long; 0 is never"
     )
     talk: bool = Field(True, description="use the radio")
-    guesses: int = 60
 
 
 class Roles(Policy):
@@ -47,7 +46,7 @@ class Roles(Policy):
         self.swarm = new_swarm(uavs, tasks, longest, ring=options.radio.delay + 1)
         self.swarm.settings[0] = tuple(getattr(self.parameters, n) for n in SETTINGS.names or ())
         self.orders = self.swarm.orders
-        self.forecast = new_forecast(briefing, self.parameters.guesses, longest)
+        self.forecast = new_forecast(briefing, launch_guesses(briefing), longest)
         self._menu = new_menu()
         self._desk, self._crew = new_desk(tasks, longest), new_crew(uavs, tasks, 1, longest)
 

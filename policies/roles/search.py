@@ -12,6 +12,7 @@ from ccopi_env.travel import PLANNING_TOLERANCE_S, Stop, distance_m, on_time, vi
 from policies.roles.courses import EXACT_STOPS, Desk, origin_of, pilot_of, stop_of, store
 
 HASTE = 0.01  # the share of a task's weight that is lost by starting it at the latest deadline
+_REBUILDS = 3
 _BETTER = 1 + 1e-9  # a route must win by more than rounding
 
 
@@ -56,23 +57,28 @@ def rank_wanted(briefing: Briefing, desk: Desk) -> None:
 
 
 @kernel
-def best_route(briefing: Briefing, desk: Desk, course: Record, route: Table, visits: int) -> None:
-    """Improve the open part of a route, spending about ``visits`` on branch and bound."""
-    pilot = pilot_of(briefing, desk, course)
+def best_route(briefing: Briefing, desk: Desk, course: Record, route: Table, terms: Record) -> None:
+    """Improve the open part of a route, if that adds more than ``terms.margin``."""
+    pilot, visits = pilot_of(briefing, desk, course), terms.search_visits
     size = time_route(briefing, desk, course, route)
-    value = _value(briefing, desk, course, size)
+    to_beat = _value(briefing, desk, course, size) + (terms.margin if size else 0.0)
     _mark(desk, route, course.fixed, True)
     proven = False
     if size < EXACT_STOPS:
-        value, proven = _branch_and_bound(briefing, desk, pilot, course, route, value, visits)
-    if not proven:
-        for afresh in range(2):
-            size = 0 if afresh else time_route(briefing, desk, course, route)
-            size = _insert_greedily(briefing, desk, pilot, size, len(route) - course.fixed)
-            if _value(briefing, desk, course, size) > value * _BETTER:
-                value, course.size = _value(briefing, desk, course, size), course.fixed + size
-                for n in range(size):
-                    route[course.fixed + n] = desk.steps[n + 1].task
+        to_beat, proven = _branch_and_bound(briefing, desk, pilot, course, route, to_beat, visits)
+    # The first attempt fills up the route. The others start from nothing, with ever more urgency.
+    rebuilds = _REBUILDS if size * desk.search[0].wanted <= visits else 0
+    for attempt in range(0 if proven else 1 + rebuilds):
+        size = 0 if attempt else time_route(briefing, desk, course, route)
+        desk.search[0].urgency = max(attempt - 1, 0)
+        size = _insert_greedily(briefing, desk, pilot, size, len(route) - course.fixed)
+        value = _value(briefing, desk, course, size)
+        if value > to_beat * _BETTER:
+            to_beat, course.size = value, course.fixed + size
+            for n in range(size):
+                route[course.fixed + n] = desk.steps[n + 1].task
+        if attempt == 1 and size < EXACT_STOPS:
+            break
     _mark(desk, route, course.fixed, False)
 
 
@@ -273,7 +279,8 @@ def _best_gap(
         promise = gain(briefing, desk, stop) / max(added_s, 1.0)
         if promise > most:
             most, best = promise, gap
-    return most, best
+    left_s = max(briefing.places[task].deadline_s - steps[0].leave_s, 1.0)
+    return most / left_s ** desk.search[0].urgency, best
 
 
 @kernel

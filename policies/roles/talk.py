@@ -11,6 +11,7 @@ from policies.roles.knowledge import NEVER, Knowledge, Mind
 
 RECENT_S = 3  # a report this young is not made anew just to bring it up to date
 FRESH_S = 10  # the author of a report this young is taken to be in touch
+ACQUAINTED_S = 60  # meeting the author of a report this young is no reason to plan anew
 PATIENCE_S = 4  # the longest that a UAV waits for the news to settle before it plans
 FIRST_RETRY_S, LAST_RETRY_S = 2, 32
 
@@ -70,7 +71,8 @@ def greet(briefing: Briefing, me: Record, mind: Mind, neighbours: Table) -> None
         if in_range and not peer.in_range:
             peer.awaited = briefing.roster[uav].type == me.type
             mind.status.speak_at, mind.status.retry_s = now, FIRST_RETRY_S
-            if report_age_s(briefing, mind, me.index) > RECENT_S or peer.awaited:
+            stranger = report_age_s(briefing, mind, uav) > ACQUAINTED_S
+            if stranger and (peer.awaited or report_age_s(briefing, mind, me.index) > RECENT_S):
                 announce(mind.status, now, True)
         peer.in_range = in_range
         peer.awaited &= in_range
@@ -118,9 +120,8 @@ def hear(briefing: Briefing, me: Record, mind: Mind, sender: int, packet: Knowle
             continue
         news = True
         if briefing.roster[uav].type == me.type:
-            matters |= report.calls or not _follows(
-                report, route, knows.reports[uav], knows.routes[uav]
-            )
+            expected = _follows(report, route, knows.reports[uav], knows.routes[uav])
+            matters |= report.calls or not expected
             status.called |= report.calls
         copy_course(knows.reports, knows.routes, uav, report, route)
     if packet.reports[me.index].stamp == knows.reports[me.index].stamp:
@@ -132,8 +133,19 @@ def hear(briefing: Briefing, me: Record, mind: Mind, sender: int, packet: Knowle
         if report_age_s(briefing, mind, me.index) > RECENT_S:
             announce(status, now + 1, False)
             replan_when_quiet(status, now + 1)
-    elif news and status.replan_at != NEVER:
+        elif _all_just_reported(briefing, me, mind):
+            status.replan_at = now
+    elif news and now < status.replan_at < NEVER:
         replan_when_quiet(status, max(now, status.replan_at - 1))
+
+
+@inlined_kernel
+def _all_just_reported(briefing: Briefing, me: Record, mind: Mind) -> bool:
+    """Whether the whole team has reported in this frame, so that no more news is to come."""
+    for uav in range(len(briefing.roster)):
+        if briefing.roster[uav].type == me.type and report_age_s(briefing, mind, uav) > 0:
+            return False
+    return True
 
 
 @inlined_kernel
