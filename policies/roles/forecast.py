@@ -33,7 +33,7 @@ SHAKES = 1_000
 # Allowances of work, in calls of the travel model.
 SEARCH_VISITS = 1_500  # for one route
 VISITS_PER_MEMBER = 200_000
-MENU_WORK_PER_VISIT = 3  # a row of the menu costs much less than a call
+MENU_WORK_PER_VISIT = 2  # a row of the menu costs much less than a call
 
 
 def launch_guesses(briefing: Briefing) -> Table:
