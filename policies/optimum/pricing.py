@@ -37,6 +37,7 @@ class Market:
         self._prices = self._weights - uneven * np.minimum(profits, self._weights)
         self._earnings = np.zeros(len(group.uavs))  # no UAV makes more at these prices
         self._total = math.inf
+        self.searchable = False  # whether a search for every UAV's best route has ever ended
 
     @property
     def bound(self) -> float:
@@ -68,6 +69,7 @@ class Market:
             steps -= spent
             total = math.fsum([*prices.tolist(), *earnings.tolist()])
             stalled = 0 if total < self._total - 1e-3 * (total - weight) else stalled + 1
+            self.searchable |= exact and total < math.inf
             if total < self._total:
                 self._prices, self._earnings, self._total = prices, earnings, total
             if stalled >= min(_PATIENCE, 2 + steps / spent / _HALVINGS):

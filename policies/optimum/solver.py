@@ -67,7 +67,7 @@ class Solver:
             if self.gap and not clock.is_up():
                 self._market.haggle(self.weight, self._next_weight(), exact, steps, clock)
                 self._bound = min(self._bound, self._market.bound)
-        if self.gap and self._market.bound < math.inf:
+        if self.gap and self._market.searchable:
             self._pack(steps, clock)
 
     def _solve_urgent(self, steps: int, clock: Clock) -> None:
