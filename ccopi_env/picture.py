@@ -23,7 +23,7 @@ from ccopi_env.style import COLOURS
 _DPI = 100
 _HEAD_PX = 48
 _LEGEND_ROW_PX, _LEGEND_COLUMN_PX = 19, 165
-_MOST_LISTED_TYPES = 12
+_MOST_LISTED_TYPES = 30  # after these, looks repeat
 # Matplotlib's own font has no East Asian scripts. Those of these that are installed fill in.
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "PingFang SC", "Microsoft YaHei")
 
@@ -63,7 +63,7 @@ class Picture:
                 write = self.figure.text
                 write(west, first, _shortened(title, map_px // 15), size=13, weight="bold")
                 self._clocks.append(write(east, first, "", size=11, ha="right"))
-                self._captions.append(write(west, second, "", size=9))
+                self._captions.append(write(west, second, "", size=8.5))
             self.figure.legend(
                 [Line2D([], [], **look) for _, look in entries],
                 [label for label, _ in entries],
@@ -139,7 +139,9 @@ def _legend_entries(mission: Mission) -> list[tuple[str, dict[str, Any]]]:
     ]
     batteries = mission.options.has_batteries
     can_be_lost = batteries or np.isfinite(instance.fails_s).any()
+    unlisted = len(instance.type_names) - len(entries)
     optional = [
+        (unlisted, f"{unlisted} more types", {"ls": "none"}),
         (True, "open, time left", task("open")),
         ((tasks["opens_s"] > 0).any(), "not open yet", task("closed")),
         (True, "in service", task("serving")),

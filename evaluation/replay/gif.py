@@ -9,18 +9,21 @@ from PIL import Image
 
 from ccopi_env import style
 from ccopi_env.picture import Picture
-from evaluation.replay.recording import Recording
+from evaluation.replay.recording import Recording, short_names
 
 FRAMES = 120
 _FRAME_MS, _LAST_FRAME_MS = 100, 3000
-_WIDTH_PX, _LEAST_MAP_PX, _MOST_MAP_PX = 880, 400, 600
+_LONE_MAP_PX, _SHARED_MAP_PX = 600, 440
 _TINTS = (1.0, 0.8, 0.6, 0.45, 0.3, 0.15)  # of each colour on the field, for the edges of lines
 
 
 def gif_of(recordings: Sequence[Recording]) -> bytes:
     """The missions side by side on one clock, in at most ``FRAMES`` steps of equal length."""
-    map_px = min(max(_WIDTH_PX // len(recordings), _LEAST_MAP_PX), _MOST_MAP_PX)
-    picture = Picture([r.history for r in recordings], [r.case.label for r in recordings], map_px)
+    map_px = _LONE_MAP_PX if len(recordings) == 1 else _SHARED_MAP_PX
+    width_m, height_m = recordings[0].mission.instance.field_m
+    # A flat field is drawn wider, to keep some of its area.
+    map_px = 2 * round(map_px * min(max(width_m / height_m, 1), 3) ** 0.5 / 2)
+    picture = Picture([r.history for r in recordings], short_names(recordings), map_px)
     routes = [[r.routes(i) for i in range(len(r.plans))] for r in recordings]
     palette = _palette(len(recordings[0].mission.instance.type_names))
     end = max(recording.mission.frame for recording in recordings)

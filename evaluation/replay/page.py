@@ -20,7 +20,7 @@ from evaluation.notation import write_settings
 from evaluation.provenance import describe_world
 from evaluation.replay.chances import last_chance
 from evaluation.replay.figures import figure_names
-from evaluation.replay.recording import Recording
+from evaluation.replay.recording import Recording, short_names
 
 MOST_DETAILED_CELLS = 250_000  # UAVs x tasks
 
@@ -53,7 +53,10 @@ def page_of(recordings: Sequence[Recording]) -> str:
     # Five digits across the field are finer than any screen, even zoomed in.
     digits = 4 - math.floor(math.log10(max(mission.instance.field_m)))
     data = _world(mission) | {
-        "runs": [_run(recording, digits) for recording in recordings],
+        "runs": [
+            _run(recording, name, digits)
+            for recording, name in zip(recordings, short_names(recordings), strict=True)
+        ],
         "detours": _detours(recordings, digits),
     }
     text = json.dumps(_plain(data), separators=(",", ":"), allow_nan=False)
@@ -109,16 +112,16 @@ def _world(mission: Mission) -> dict[str, Any]:
     }
 
 
-def _run(recording: Recording, digits: int) -> dict[str, Any]:
+def _run(recording: Recording, name: str, digits: int) -> dict[str, Any]:
     phases = recording.history.phases()
     missed = [k for k, changes in enumerate(phases) if changes.values[-1] == "missed"]
     explained = missed if in_detail(recording.case.options) else []
     return {
-        "name": recording.case.label,
+        "name": name,
         "information": recording.case.information,
         "parameters": write_settings(recording.case.parameters),
         "end_s": recording.mission.frame,
-        "figures": {name: _series(changes) for name, changes in recording.figures.items()},
+        "figures": {key: _series(changes) for key, changes in recording.figures.items()},
         "phases": [_series(changes) for changes in phases],
         "last_chances": {k: last_chance(recording.history, k) for k in explained},
         "contacts": recording.history.contacts,

@@ -1,6 +1,7 @@
 """Flying a case frame by frame, and keeping what its UAVs did, planned and believed."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -117,6 +118,13 @@ class Recording:
         changes = self.beliefs[i] = self.beliefs[i] or [np.zeros((0, 3), int)]
         if len(tasks):
             changes.append(np.column_stack([np.full(len(tasks), frame), tasks, believed[tasks]]))
+
+
+def short_names(recordings: Sequence[Recording]) -> list[str]:
+    """The policies' labels, without the modules of users' classes if that keeps them apart."""
+    labels = [recording.case.label for recording in recordings]
+    names = [re.sub(r"^[^\[]*:", "", label) for label in labels]
+    return names if len(set(names)) == len(names) else labels
 
 
 def _frames(policy: Policy, case: Case, seed: int) -> Iterator[Mission]:

@@ -229,12 +229,25 @@ def test_an_agent_without_beliefs_that_runs_dry(open_page, write_page, worked_sc
     )
     world = ["--scenario", worked_scenario, "--set", "battery=50"]
     page = open_page(write_page(*world, "--policies", f"{source}:Headlong"))
+    assert page.inner_text(".panel h2") == "Headlong"
     page.select_option("#pick-uav", "1")
     scrub_to(page, 30)
     assert "flying to task 0, battery 0:20" in page.inner_text("#inspector")
     assert "shows no beliefs" in page.inner_text("#inspector")
     scrub_to(page, 60)
     assert "ran dry at 0:50" in page.inner_text("#inspector")
+
+
+def test_a_mission_too_large_for_beliefs_says_so(
+    open_page, write_page, worked_scenario, monkeypatch
+):
+    monkeypatch.setattr("evaluation.replay.page.MOST_DETAILED_CELLS", 5)
+    page = open_page(write_page("--scenario", worked_scenario))
+    page.keyboard.press("u")
+    assert "Beliefs are left out" in page.inner_text("#inspector")
+    page.keyboard.press("m")
+    assert "Missed: UAV 2 failed" in page.inner_text("#inspector")
+    assert "in time" not in page.inner_text("#inspector")
 
 
 @pytest.mark.parametrize("world", ["field", "no tasks", "four policies"])

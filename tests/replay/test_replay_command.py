@@ -23,7 +23,7 @@ def test_a_gif_shows_policies_side_by_side_from_launch_to_the_end(
 
         def marked_as_lost(frame):
             gif.seek(frame)
-            maps = np.asarray(gif.convert("RGB"))[50:310]
+            maps = np.asarray(gif.convert("RGB"))[50:370]
             lost = (maps == ImageColor.getrgb(COLOURS["loss"])).all(axis=2)
             return [half.sum() for half in np.hsplit(lost, 2)]
 

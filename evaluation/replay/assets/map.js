@@ -1,6 +1,7 @@
 // The map of one run.
 
 const MAP_MARGIN = 15;
+const ROOMY_SIDE = 400; // on a smaller map the marks shrink
 const FADED = 0.22; // what has nothing to do with the selection
 const MOST_LABELS = 45; // in view; more would hide the map
 const LAYER_UPDATES = 60; // over the whole mission
@@ -50,7 +51,8 @@ class MapView {
     );
     if (!(fit > 0)) return;
     this.scale = fit * camera.zoom;
-    this.size = Math.min(mission.style.crowd * Math.sqrt(camera.zoom), 1);
+    const room = Math.min((fit * Math.sqrt(across * up)) / ROOMY_SIDE, 1) * camera.zoom;
+    this.size = Math.min(Math.max(mission.style.crowd * Math.sqrt(room), 0.3), 1);
     this.time = Math.min(time, run.end_s);
     this.uavs = mission.uavs.map((_, i) => uavAt(run, i, this.time));
     this.targets = [];

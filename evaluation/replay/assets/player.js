@@ -1,6 +1,6 @@
 // The panels, the clock and the controls.
 
-const SPEEDS = [1, 2, 5, 10, 20, 40, 80, 160, 320, 640, 1280, 5000, 20000];
+const SPEEDS = [1, 2, 5, 10, 20, 40, 80, 160, 320, 640, 1280, 5000, 20000, 100000];
 const PLAYING_TIME_S = 45; // at the first speed, the mission takes no longer than this
 const INSPECTOR_PERIOD_MS = 250;
 
@@ -20,7 +20,7 @@ class Panel {
         "header",
         {},
         element("h2", { title: run.name }, run.name),
-        element("span", { class: "note" }, `information: ${run.information}${unnamed}`),
+        element("span", { class: "note" }, `${run.information} information${unnamed}`),
         element(
           "span",
           { class: "score" },
@@ -45,8 +45,7 @@ class Panel {
     this.listenToTimeline();
   }
 
-  draw() {
-    this.map.draw(view);
+  showTime() {
     this.timeline.showTime(view.time);
     for (const node of this.figures) {
       setText(node, valueAt(this.run.figures[node.dataset.figure], view.time));
@@ -112,7 +111,9 @@ function drawFrame(nowMs) {
     play(view.time < endS);
   }
   lastFrameMs = view.playing ? nowMs : null;
-  for (const panel of panels) panel.draw();
+  // The maps measure the page, which is quickest before any text has changed.
+  for (const panel of panels) panel.map.draw(view);
+  for (const panel of panels) panel.showTime();
   setText(byId("clock"), `${clock(view.time)} / ${clock(endS)}`);
   byId("scrub").value = Math.floor(view.time);
   // The list of misses never changes, and a button must not vanish from under a press.

@@ -46,7 +46,7 @@ class Timeline {
   }
 
   showTime(time) {
-    this.future.style.left = `${this.xOf(time) / 13}rem`;
+    this.future.style.transform = `translateX(${this.xOf(time) / 13}rem)`;
   }
 
   scrollTo(uav) {
