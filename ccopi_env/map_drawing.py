@@ -32,7 +32,7 @@ class MapDrawing:
         field_m, box_px = np.array(instance.field_m), np.array([width_px, height_px])
         self._pixel_m = float(max(field_m / (box_px - 2 * MARGIN_PX)))
         west, south = (field_m - box_px * self._pixel_m) / 2
-        axes.set(xlim=(west, field_m[0] - west), ylim=(south, field_m[1] - south))
+        axes.set(xlim=(west, field_m[0] - west), ylim=(south, field_m[1] - south), aspect=1)
         axes.set_axis_off()
         self._crowd = style.crowd_scale(size.tasks, size.uavs)
         self._tasks = instance.places[: size.tasks]
