@@ -60,14 +60,18 @@ def checked_metrics(names: list[str], where: str) -> list[str]:
 def with_derived(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs of one world, with the metrics that follow from others.
 
-    ``gap`` is the weighted TCR that the optimum's upper bound allows, less the run's own.
+    ``gap`` is the weight by which a run falls short of the optimum's upper bound, as a share of
+    what the optimum can reach. Whether an arriving task is reachable depends on the policy, so
+    a difference of two TCRs would not do.
     """
-    bounded = runs[runs["upper_bound"].notna()]
-    weight = bounded["completed_weight"] / bounded["weighted_tcr"]  # all that can be reached
-    ceiling = (bounded["upper_bound"] / weight).mask(bounded["upper_bound"] == 0, 0.0)
-    best = runs["seed"].map(ceiling.groupby(bounded["seed"]).min())
+    bounded = runs[runs["upper_bound"].notna()].sort_values("upper_bound").drop_duplicates("seed")
+    bounded = bounded.set_index("seed")
+    reachable = (bounded["completed_weight"] / bounded["weighted_tcr"]).fillna(
+        bounded["reachable"].replace(0, np.nan)  # It completed nothing, which hides the weights.
+    )
+    short = runs["seed"].map(bounded["upper_bound"]) - runs["completed_weight"]
     return runs.assign(
-        gap=(best - runs["weighted_tcr"]).round(12),
+        gap=(short / runs["seed"].map(reachable)).round(12),
         injected_rate=runs["injected_completed"] / runs["injected_reachable"].replace(0, np.nan),
         bytes_per_message=runs["sent_bytes"] / runs["messages"].replace(0, np.nan),
     )

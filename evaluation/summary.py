@@ -113,7 +113,7 @@ def notes(runs: pd.DataFrame, metrics: Sequence[str]) -> list[str]:
             f"The optimum is not proven in {unproven} of its runs. There the gap is to an upper "
             "bound, and the true gap may be smaller."
             if unproven
-            else "The gap is the optimum's (weighted) TCR less the method's, and is proven."
+            else "The gap is the share of the reachable weight that the proven optimum adds."
         )
     return lines
 

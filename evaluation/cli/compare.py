@@ -40,12 +40,7 @@ def command(
 ) -> None:
     """Fly policies on the same missions and print a table."""
     from ccopi_env.errors import InputError, suggest
-    from evaluation.cases import new_cases
-    from evaluation.measures import checked_metrics
     from evaluation.notation import read_seeds
-    from evaluation.results import Folder
-    from evaluation.runner import check_run_count, run_cases
-    from evaluation.summary import summary
     from policies.registry import PAPER_METHODS
 
     names = list(PAPER_METHODS) if policies is None else shared.split_names(policies, "--policies")
@@ -53,6 +48,14 @@ def command(
         names, settings, preset=preset, uavs=uavs, radius=radius, loss=loss, scenario=scenario
     )
     chosen = read_seeds(seeds, "--seeds")
+
+    # Only now, so that a refusal need not wait for pandas and SciPy.
+    from evaluation.cases import new_cases
+    from evaluation.measures import checked_metrics
+    from evaluation.results import Folder
+    from evaluation.runner import check_run_count, run_cases
+    from evaluation.summary import summary
+
     check_run_count(len(names) * len(chosen), "--seeds")
     shown = (
         checked_metrics(shared.split_names(metrics, "--metrics"), "--metrics") if metrics else []

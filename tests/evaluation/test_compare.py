@@ -69,7 +69,8 @@ def test_the_gap_is_to_the_bound_and_says_so_where_that_is_unproven():
         {
             "seed": [1, 2, 1, 2],
             "completed_weight": [8.0, 15.0, 6.0, 10.0],
-            "weighted_tcr": [0.8, 0.75, 0.6, 0.5],
+            "weighted_tcr": [0.8, 0.75, 1.0, 0.5],  # The third run could reach less.
+            "reachable": 5,
             "upper_bound": [8.0, 18.0, None, None],
             "proven_optimal": pd.array([True, False, None, None], "boolean"),
         }
