@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import ccopi_env
@@ -32,9 +33,9 @@ def seconds(work: Callable[[], object]) -> float:
 
 def yardstick() -> Callable[[], float]:
     """Times one step of mpe2's simple_spread with ten agents."""
-    from mpe2 import simple_spread_v3
+    from mpe2.simple_spread.simple_spread import parallel_env
 
-    env = simple_spread_v3.parallel_env(N=10, max_cycles=10**9)
+    env = parallel_env(N=10, max_cycles=10**9)
     env.reset(seed=0)
     actions = [{a: env.action_space(a).sample() for a in env.agents} for _ in range(100)]
     return lambda: seconds(lambda: [env.step(step) for step in actions]) / len(actions)
@@ -147,12 +148,41 @@ def two_cores() -> Rows:
     yield "two cores against one", f"{one:.1f} s and {two:.1f} s; {one / two:.2f} x"
 
 
+def training() -> Rows:
+    """A short run of the default recipe, with the time inside the VecEnv taken apart."""
+    from training.mix import worlds
+    from training.ppo import PpoLearner
+    from training.recipe import Recipe
+
+    with tempfile.TemporaryDirectory() as folder:
+        learner = PpoLearner(Recipe(), worlds(), Path(folder))
+        flown, env, spent = learner.learn(0, 1, seed=0), learner.model.get_env(), []
+        step_wait, decisions = env.step_wait, learner.model.num_timesteps
+
+        def timed_step() -> Any:
+            start = time.perf_counter()
+            result = step_wait()
+            spent.append(time.perf_counter() - start)
+            return result
+
+        env.step_wait = timed_step
+        start = time.perf_counter()
+        missions = learner.learn(flown, flown + 10_000, seed=1) - flown
+        time_s, decisions = time.perf_counter() - start, learner.model.num_timesteps - decisions
+    yield (
+        "training, one core",
+        f"{missions / time_s:.0f} missions and {decisions / time_s:.0f} decisions a second; "
+        f"the env takes {sum(spent) / time_s:.0%}",
+    )
+
+
 PARTS = {
     "steps": against_the_yardstick,
     "scaling": scaling,
     "compiler-off": compiler_off,
     "commands": commands,
     "cores": two_cores,
+    "training": training,
 }
 
 if __name__ == "__main__":
