@@ -48,6 +48,21 @@ def fly(world: World, orders: Table) -> None:
 
 
 @inlined_kernel
+def next_flight_change_s(world: World) -> float:
+    """Until this time, under the same orders, UAVs only go on with their legs and stops."""
+    soonest_s = math.inf
+    for i in range(len(world.uavs)):
+        uav = world.uavs[i]
+        if uav.alive:
+            soonest_s = min(soonest_s, uav.dry_s, world.logs[i].fails_s)
+        if uav.target != NONE:
+            soonest_s = min(soonest_s, uav.start_s, world.places[uav.target].deadline_s)
+        elif uav.at != NONE:
+            soonest_s = min(soonest_s, uav.free_s)
+    return soonest_s
+
+
+@inlined_kernel
 def _follow_order(world: World, uav: Record, order: int, now_s: float) -> None:
     leave_s = now_s - 1
     if uav.at != NONE:
@@ -58,6 +73,7 @@ def _follow_order(world: World, uav: Record, order: int, now_s: float) -> None:
     if order != NONE and not _may_fly_to(world, uav, order, now_s - 1):
         order = NONE
     if order != uav.target:
+        move(world, uav, leave_s)  # Frames may have been jumped over.
         end_leg(world, uav, leave_s, False)
         if order != NONE:
             _start_leg(world, uav, order, leave_s)

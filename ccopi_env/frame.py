@@ -5,10 +5,18 @@ The PettingZoo env and the whole-mission path both move the world through ``adva
 
 import math
 
-from ccopi_env.flight import end_leg, find_last_open_deadline, fly, lose_uavs, raise_event, way_m
+from ccopi_env.flight import (
+    end_leg,
+    find_last_open_deadline,
+    fly,
+    lose_uavs,
+    next_flight_change_s,
+    raise_event,
+    way_m,
+)
 from ccopi_env.jit import inlined_kernel, kernel
-from ccopi_env.links import update_links
-from ccopi_env.state import HEARTBEAT, NEW_TASK, NONE, Table, World
+from ccopi_env.links import next_link_change_s, update_links
+from ccopi_env.state import HEARTBEAT, NEW_TASK, NONE, Record, Table, World
 from ccopi_env.travel import WORLD_TOLERANCE_S
 
 
@@ -57,13 +65,36 @@ def advance(world: World, orders: Table, last_frame: int) -> None:
             _tell_all(world, NEW_TASK)
         if rules.frame % rules.heartbeat_s == 0:
             _tell_all(world, HEARTBEAT)
-        tally.link_frames += tally.links
-        tally.island_frames += tally.islands
-        tally.largest_island_frames += tally.largest_island
+        _count_graph(tally, 1)
         if rules.frame > tally.last_open_deadline_s and _all_idle(world):
             _finish(world)
         if tally.any_events or rules.frame >= last_frame:
             return
+        quiet = _quiet_frames(world, last_frame)
+        rules.frame += quiet
+        _count_graph(tally, quiet)
+
+
+@inlined_kernel
+def _quiet_frames(world: World, last_frame: int) -> int:
+    """How many frames can be jumped over because nothing can happen in them."""
+    rules, tally = world.briefing.rules[0], world.tally[0]
+    if tally.over:
+        return 0
+    soonest_s = min(float(last_frame), tally.next_release_s, next_link_change_s(world))
+    if soonest_s <= rules.frame + 1:
+        return 0
+    soonest_s = min(soonest_s, (rules.frame // rules.heartbeat_s + 1) * rules.heartbeat_s)
+    if rules.frame <= tally.last_open_deadline_s:
+        soonest_s = min(soonest_s, tally.last_open_deadline_s)
+    return max(math.ceil(min(soonest_s, next_flight_change_s(world))) - rules.frame - 1, 0)
+
+
+@inlined_kernel
+def _count_graph(tally: Record, frames: int) -> None:
+    tally.link_frames += frames * tally.links
+    tally.island_frames += frames * tally.islands
+    tally.largest_island_frames += frames * tally.largest_island
 
 
 @inlined_kernel

@@ -1,11 +1,13 @@
 """The communication graph: who is in range and in sight of whom."""
 
+import math
+
 from ccopi_env.flight import raise_event
 from ccopi_env.jit import inlined_kernel, kernel
 from ccopi_env.state import NEIGHBOURS_CHANGED, NONE, Links, Record, Table, World
 from ccopi_env.terrain import line_is_clear
 
-_WATCH_FRAMES = 6
+_WATCH_FRAMES = 10
 
 
 @kernel
@@ -14,6 +16,24 @@ def update_links(world: World) -> None:
     dropped = _drop_links(world)
     if _add_links(world) or dropped or world.briefing.rules[0].frame == 0:
         _find_islands(world)
+
+
+@inlined_kernel
+def next_link_change_s(world: World) -> float:
+    """No link comes up or goes down before this time, while UAVs keep to their legs and stops."""
+    rules, links = world.briefing.rules[0], world.links
+    calm_s = float(_WATCH_FRAMES - rules.frame % _WATCH_FRAMES)
+    for n in range(world.tally[0].watched):
+        a, b = world.uavs[links.watched[n, 0]], world.uavs[links.watched[n, 1]]
+        closing_mps = a.speed_mps * (a.target != NONE) + b.speed_mps * (b.target != NONE)
+        if closing_mps:
+            outside_m = math.sqrt((a.x - b.x) ** 2 + (a.y - b.y) ** 2) - rules.radius_m
+            # Within range, a line of sight can be cut or cleared at any moment.
+            margin_m = outside_m if len(world.briefing.terrain.obstacles) else abs(outside_m)
+            calm_s = min(calm_s, (margin_m - 1e-3) / closing_mps)
+            if calm_s <= 1:
+                break
+    return rules.frame + calm_s
 
 
 @inlined_kernel

@@ -82,7 +82,7 @@ def build_world(options: Options, instance: Instance, seed: int) -> state.World:
     logs = np.zeros(uavs, state.LOG)
     logs["fails_s"] = instance.fails_s
     # No service starts after the last deadline, and no leg outlasts it by more than a frame.
-    most_frames = int(options.time_scale_s + instance.places["service_s"].max(initial=0)) + 5
+    most_frames = int(options.time_scale_s + max([0, *instance.places["service_s"].tolist()])) + 5
     world = state.World(
         state.Briefing(rules, catalogue, instance.roster, terrain),
         np.zeros(uavs, state.UAV),

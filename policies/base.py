@@ -80,6 +80,9 @@ class Policy:
 
     def begin(self, mission: Mission) -> None:
         """Take on a mission that is at frame 0."""
+        if mission.report is not dict:
+            # Its packets would be counted on top of the other's.
+            raise RuntimeError(f"Another policy flies this mission. Reset the env for {self.name}.")
         self.mission, self._acted = mission, NONE
         mission.report = self.report
         self.start()

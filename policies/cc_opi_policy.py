@@ -96,7 +96,7 @@ class CcOpi(RoutePolicy):
         parameters = self.parameters.model_copy(update=given.model_dump(exclude_unset=True))
         if parameters.lean != self.parameters.lean:
             raise InputError(f"{where}: lean is a protocol that all must share. Give it to make().")
-        if hasattr(self, "settings"):
+        if hasattr(self, "mission"):
             self._apply(parameters)
         self.parameters = parameters
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ccopi_env.bundles import bundle
-from ccopi_env.jit import expanded_kernel, inlined_kernel
+from ccopi_env.jit import expanded_kernel, inlined_kernel, kernel
 from ccopi_env.mission import Mission
 from ccopi_env.state import NONE, TRIGGERS, Record, Table, record
 from policies.bitsets import add, new_sets
@@ -15,8 +15,6 @@ UNASSIGNED = 1e9
 
 # The lower score wins. CBBA, whose higher bid wins, stores the bid's negative.
 CLAIM = record(score=float, owner=np.int32, done=bool, losses=np.uint8)
-_BLANK = np.zeros(1, CLAIM)
-_BLANK["score"], _BLANK["owner"] = UNASSIGNED, NONE
 
 # ``rank`` is the order in which a UAV took its tasks on: CBBA's bundle.
 ROUTE_STOP = record(task=int, rank=int, start_s=float, leave_s=float, energy_s=float)
@@ -79,23 +77,34 @@ def new_swarm(mission: Mission, longest_route: int | None = None) -> Swarm:
     uavs, tasks = mission.options.size.uavs, mission.options.size.tasks
     ring = mission.options.radio.delay + 1
     if longest_route is None:
-        longest_route = min(int(mission.instance.roster["capacity"].max()), tasks)
-    status = np.zeros(uavs, STATUS)
-    status["reconsider"], status["triggers"] = True, TRIGGERS
-    # Filled as 16-byte numbers, which NumPy copies far faster than records.
-    claims = np.full((1 + ring, uavs, tasks), _BLANK.view(np.complex128)[0]).view(CLAIM)
-    return Swarm(
-        status,
+        longest_route = min(max(mission.instance.roster["capacity"].tolist()), tasks)
+    claims = np.empty((1 + ring, uavs, tasks), CLAIM)
+    swarm = Swarm(
+        np.zeros(uavs, STATUS),
         np.zeros((uavs, max(longest_route, 1)), ROUTE_STOP),
         claims[0],
-        np.full((uavs, uavs), NONE, np.int32),
+        np.empty((uavs, uavs), np.int32),
         new_sets((uavs,), tasks),
         new_sets((uavs,), tasks),
         claims[1:],
         np.zeros((ring, uavs, uavs), np.int32),
         new_sets((ring, uavs), tasks),
-        np.full(uavs, NONE, np.int64),
+        np.empty(uavs, np.int64),
     )
+    _blank(swarm, claims.reshape(-1))
+    return swarm
+
+
+@kernel
+def _blank(swarm: Swarm, claims: Table) -> None:
+    for i in range(len(swarm.status)):
+        swarm.status[i].reconsider, swarm.status[i].triggers = True, TRIGGERS
+        swarm.orders[i] = NONE
+        for j in range(len(swarm.status)):
+            swarm.stamps[i, j] = NONE
+    for n in range(len(claims)):
+        claim = claims[n]
+        claim.score, claim.owner, claim.done, claim.losses = UNASSIGNED, NONE, False, 0
 
 
 @expanded_kernel

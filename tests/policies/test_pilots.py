@@ -137,6 +137,10 @@ def test_a_policy_restarts_with_the_env_and_acts_once_a_frame():
             observations = env.step(policy.act(observations))[0]
         assert env.metrics() == fly("cc-opi", seed, uavs=3)
     env.reset(seed=1)
+    policy.act(observations)
+    with pytest.raises(RuntimeError, match="Another policy"):
+        policies.make("greedy", env).act(observations)
+    env.reset(seed=1)
     env.step(dict.fromkeys(env.agents, 0))
     with pytest.raises(RuntimeError, match="from the first frame"):
         policy.act(observations)
