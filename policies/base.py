@@ -115,6 +115,7 @@ class RoutePolicy(Policy):
     swarm: Swarm
 
     def start(self) -> None:
+        vars(self).pop("swarm", None)  # Else two missions' memories are held at once.
         self.remember(new_swarm(self.mission))
 
     def remember(self, swarm: Swarm) -> None:
