@@ -125,5 +125,6 @@ def show_difference(estimate: Estimate, metric: str) -> str:
         return ""
     measure = MEASURES[metric]
     scale, digits = (100, 1) if measure.rate else (1, measure.digits)
+    digits += measure.rate and 1e-12 < estimate.high - estimate.low < 0.005
     value, low, high = (f"{number * scale:+z.{digits}f}" for number in estimate[:3])
     return f"{value} [{low}, {high}]" if estimate.high - estimate.low > 1e-12 else value

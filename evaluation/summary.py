@@ -1,11 +1,13 @@
 """What ``ccopi compare`` prints: the table of one world, and the notes that belong beside it."""
 
 import textwrap
+from collections import Counter
 from collections.abc import Sequence
 
 import pandas as pd
 from rich.cells import cell_len
 
+from ccopi_env.scenario import Scenario, type_key
 from evaluation import measures
 from evaluation.cases import METRICS, Case
 from evaluation.measures import MEASURES
@@ -38,6 +40,7 @@ def summary(
         columns[measures.title(runs, name)] = _levels(own, name)
     parts = [wrap(_heading(cases)), *layout("method", list(own), columns, first)]
     lines = [_key(len(cases[0].seeds), len(cases)), *notes(runs, ["tcr", *shown])]
+    lines += _uncarried(cases[0].options.scenario)
     return "\n\n".join([*parts, "\n".join(wrap(line, "- ") for line in lines)])
 
 
@@ -82,6 +85,17 @@ def _key(seeds: int, policies: int) -> str:
         return "One seed gives no intervals."
     paired = " Points: paired difference in TCR [95% interval]." if policies > 1 else ""
     return f"Mean ± half its 95% t interval.{paired}"
+
+
+def _uncarried(scenario: Scenario | None) -> list[str]:
+    """A misspelt type would otherwise shrink TCR's denominator unseen."""
+    if scenario is None:
+        return []
+    carried = {type_key(uav.type) for uav in scenario.uavs}
+    counts = Counter(task.type for task in scenario.tasks if type_key(task.type) not in carried)
+    types = ", ".join(f"'{name:.30}' ({count:,})" for name, count in counts.most_common(5))
+    text = f"TCR leaves out {counts.total():,} of the tasks, since no UAV carries their type"
+    return [f"{text}: {types}. Check the spelling."] if counts else []
 
 
 def notes(runs: pd.DataFrame, metrics: Sequence[str]) -> list[str]:

@@ -7,7 +7,8 @@ from scipy import stats
 
 import policies
 from ccopi_env.options import Options
-from evaluation.measures import title, with_derived
+from evaluation import Estimate
+from evaluation.measures import show_difference, title, with_derived
 from evaluation.notation import read_seeds, write_seeds
 from policies.registry import PAPER_METHODS
 
@@ -46,6 +47,7 @@ def test_set_reaches_the_world_and_built_in_and_own_policies(ccopi):
 def test_a_fixed_scenario_shows_no_false_precision(ccopi, home):
     uav = {"x": 0, "y": 0, "type": "a", "speed": 10, "capacity": 1}
     tasks = [{"x": x, "y": 0, "type": "a", "service": 90, "deadline": 99} for x in (100, 500)]
+    tasks.append(tasks[0] | {"type": "b"})
     scenario = {"format": 1, "field": [999, 999], "uavs": [uav], "tasks": tasks}
     (home / "s.json").write_text(json.dumps(scenario))
     out = ccopi("compare --scenario s.json --policies greedy,random --seeds 0-9")[1]
@@ -53,6 +55,7 @@ def test_a_fixed_scenario_shows_no_false_precision(ccopi, home):
     assert not re.search(r"^greedy.*±", out, re.MULTILINE)
     assert re.search(r"^random.*±", out, re.MULTILINE)
     assert "Every seed gave the same run for greedy," in flat(out)
+    assert "no UAV carries their type: 'b' (1)" in flat(out)
 
 
 def test_the_notes_count_empty_runs_and_capped_ones(ccopi):
@@ -112,6 +115,11 @@ def test_bad_input_gets_one_message(ccopi, home, line, message):
     assert (status, out, errors.count("\n")) == (2, "", 1)
     assert message in errors
     assert not (home / "o").exists()
+
+
+def test_a_small_difference_keeps_its_sign():
+    small = Estimate(-0.0004, -0.0011, 0.0002, 0.0003, 200, 0)
+    assert show_difference(small, "tcr") == "-0.04 [-0.11, +0.02]"
 
 
 def test_seeds_are_read_as_they_are_written():
