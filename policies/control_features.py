@@ -26,7 +26,8 @@ SITUATION_FEATURES = (
 )  # fmt: skip
 PREVIEW_FEATURES = (
     "tasks", "start_in", "due_in", "due_in_squared", "legs", "from_launch", "from_centre",
-    "contested", "first_due_in", "first_leg", "action",
+    "contested", "unrivalled", "unrivalled_due_in", "first_due_in", "first_leg",
+    "action", "action_squared",
 )  # fmt: skip
 
 PREVIEWS = 15  # at evenly spaced actions from -1 to 1; the middle one is zero
@@ -200,12 +201,13 @@ def _observe_previews(
         draft.status.pool_before_s = now_s + margins_s[k] if own.emergency else 0.0
         include_tasks(briefing, me, draft, own)
         _describe_route(briefing, me, draft, row)
-    for n in range(PREVIEW - 1):
+    for n in range(PREVIEW - 2):
         middle = out[PREVIEWS // 2 * PREVIEW + n]
         for k in range(PREVIEWS):
             out[k * PREVIEW + n] = (out[k * PREVIEW + n] - middle) / 2
     for k in range(PREVIEWS):
-        out[(k + 1) * PREVIEW - 1] = k / (PREVIEWS // 2) - 1
+        action = k / (PREVIEWS // 2) - 1
+        out[(k + 1) * PREVIEW - 2], out[(k + 1) * PREVIEW - 1] = action, action * action
 
 
 @inlined_kernel
@@ -225,20 +227,28 @@ def _describe_route(briefing: Briefing, me: Record, mind: Mind, out: Table) -> N
     """Sums over the tasks ahead, and the first of them alone."""
     rules, first = briefing.rules[0], int(serving_head(me, mind))
     per_m, per_s = _scales(rules)
+    rivals_per_m2 = (
+        (rank_in_type(briefing.roster, me.index)[1] - 1) / rules.width_m / rules.height_m
+    )
     x, y = me.x, me.y
     for n in range(first, mind.status.size):
         row = mind.route[n]
         place, owner = briefing.places[row.task], mind.claims[row.task].owner
         due, leg = (place.deadline_s - rules.frame) * per_s, 3 * per_m * _apart_m(place, x, y)
+        launch_m = _apart_m(place, me.launch_x, me.launch_y)
+        # Roughly the chance that no UAV of its type was launched nearer to the task.
+        unrivalled = 1 / (1 + math.pi * launch_m**2 * rivals_per_m2 / 2) ** 2
         # Each term is about zero for an average task, which keeps the sums apart from the count.
         out[0] += 1
         out[1] += 2 * (row.start_s - rules.frame) * per_s - 0.7
         out[2] += 2 * due - 1
         out[3] += (2 * due - 1) ** 2 - 0.3
         out[4] += leg - 0.5
-        out[5] += 3 * per_m * _apart_m(place, me.launch_x, me.launch_y) - 0.7
+        out[5] += 3 * per_m * launch_m - 0.7
         out[6] += 4 * per_m * _apart_m(place, rules.width_m / 2, rules.height_m / 2) - 1
         out[7] += owner != NONE and owner != me.index
+        out[8] += 2 * unrivalled - 0.7
+        out[9] += (2 * unrivalled - 0.7) * (2 * due - 1)
         if n == first:
-            out[8], out[9] = 2 * due, 2 * leg
+            out[10], out[11] = 2 * due, 2 * leg
         x, y = place.x, place.y

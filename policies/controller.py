@@ -34,32 +34,31 @@ _MOST_LAYERS = 16  # with the largest weight, this keeps every sum finite
 
 
 class Controller(NamedTuple):
-    """A map from a UAV's observation to its action."""
+    """A network from a UAV's observation, or from its situation alone, to its action.
+
+    Outputs beyond the action weigh the features of the previews. The preview with the largest
+    weighted sum then sets T_emergency.
+    """
 
     control: Control
     activation: Activation
-    actor: Layers  # from the observation to the action
-    # From the situation and one preview to a score. If there is one, the best sets T_emergency.
-    scorer: Layers = ()
+    layers: Layers
 
     def predict(self, observations: Table) -> Table:
         """A row of actions for each row of observations."""
-        actions = np.clip(self._through(self.actor, observations), -1, 1).astype(np.float32)
-        if self.scorer:
-            pairs = np.empty((len(observations), PREVIEWS, SITUATION + PREVIEW))
-            pairs[..., :SITUATION] = observations[:, None, :SITUATION]
-            pairs[..., SITUATION:] = observations[:, SITUATION:].reshape(-1, PREVIEWS, PREVIEW)
-            scores = self._through(self.scorer, pairs.reshape(-1, SITUATION + PREVIEW))
-            actions[:, MARGIN] = PREVIEW_ACTIONS[scores.reshape(-1, PREVIEWS).argmax(axis=1)]
-        return actions
-
-    def _through(self, layers: Layers, values: Table) -> Table:
         # In double precision, so that the order in which a machine sums cannot show in an action.
-        for n, (weights, biases) in enumerate(layers):
+        values = observations[:, : len(self.layers[0][0])].astype(float)
+        for n, (weights, biases) in enumerate(self.layers):
             if n:
                 values = np.maximum(values, 0) if self.activation == "relu" else np.tanh(values)
-            values = np.matmul(values, weights, dtype=float) + biases
-        return values
+            values = values @ weights + biases
+        length = len(self.control.parameters)
+        actions = values[:, :length].clip(-1, 1).astype(np.float32)
+        if values.shape[1] > length:
+            previews = observations[:, SITUATION:].reshape(-1, PREVIEWS, PREVIEW)
+            scores = previews @ values[:, length:, None]
+            actions[:, MARGIN] = PREVIEW_ACTIONS[scores.argmax(axis=1)[:, 0]]
+        return actions
 
 
 class _Header(Checked):
@@ -83,9 +82,8 @@ def save_controller(controller: Controller, path: Path) -> None:
     """Write a controller to an .npz file."""
     header = {"format": FORMAT, "activation": controller.activation, "meaning": _MEANING}
     arrays = {}
-    for name, layers in (("actor", controller.actor), ("scorer", controller.scorer)):
-        for n, (weights, biases) in enumerate(layers):
-            arrays |= {f"{name}_weights_{n}": weights, f"{name}_biases_{n}": biases}
+    for n, (weights, biases) in enumerate(controller.layers):
+        arrays |= {f"weights_{n}": weights, f"biases_{n}": biases}
     write_arrays(path, header | controller.control._asdict(), arrays)
 
 
@@ -98,11 +96,10 @@ def load_controller(path: Path) -> Controller:
     if header.meaning != _MEANING:
         raise InputError(f"{path}: trained on other observations or actions. Train it again.")
     control = Control(header.interval_s, header.lock)
-    actor = _take_layers(path, arrays, "actor", OBSERVATION_LENGTH, len(control.parameters))
-    scorer = _take_layers(path, arrays, "scorer", SITUATION + PREVIEW, 1) if arrays else ()
+    layers = _take_layers(path, arrays, len(control.parameters))
     if arrays:
         raise InputError(f"{path}: '{next(iter(arrays))}' belongs to no layer. {_REMEDY}")
-    return Controller(control, header.activation, actor, scorer)
+    return Controller(control, header.activation, layers)
 
 
 def write_arrays(path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> None:
@@ -137,21 +134,22 @@ def read_arrays(path: Path, newest: int, remedy: str) -> tuple[dict[str, Any], d
     return header, arrays
 
 
-def _take_layers(path: Path, arrays: dict[str, Table], name: str, width: int, out: int) -> Layers:
-    """Move one network out of ``arrays``. It must lead from ``width`` numbers to ``out``."""
-    layers = []
+def _take_layers(path: Path, arrays: dict[str, Table], actions: int) -> Layers:
+    """Move the layers out of ``arrays``. They must lead from an observation to an action."""
+    layers: list[tuple[Table, Table]] = []
+    widths: tuple[int, ...] = (OBSERVATION_LENGTH, SITUATION)
     for n in range(_MOST_LAYERS):
-        weights, biases = (arrays.pop(f"{name}_{part}_{n}", None) for part in ("weights", "biases"))
-        if weights is None and biases is None:
+        if f"weights_{n}" not in arrays:
             break
-        if weights is None or biases is None or weights.shape != (width, *biases.shape[:1]):
-            raise InputError(f"{path}: layer {n} of the {name} has the wrong shape. {_REMEDY}")
-        if biases.ndim != 1 or not (_usable(weights) and _usable(biases)):
-            raise InputError(f"{path}: layer {n} of the {name} has unusable numbers. {_REMEDY}")
+        weights, biases = arrays.pop(f"weights_{n}"), arrays.pop(f"biases_{n}", np.zeros(()))
+        if biases.ndim != 1 or weights.shape not in [(width, len(biases)) for width in widths]:
+            raise InputError(f"{path}: layer {n} has the wrong shape. {_REMEDY}")
+        if not (_usable(weights) and _usable(biases)):
+            raise InputError(f"{path}: layer {n} has unusable numbers. {_REMEDY}")
         layers.append((weights.astype(float), biases.astype(float)))
-        width = len(biases)
-    if not layers or width != out:
-        raise InputError(f"{path}: the {name} does not end in {out} outputs. {_REMEDY}")
+        widths = biases.shape
+    if widths not in ((actions,), (actions + PREVIEW,)):
+        raise InputError(f"{path}: the layers do not end in {actions} actions. {_REMEDY}")
     return tuple(layers)
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from policies.cc_opi_policy import CcOpi
 
-TUNED = {"spatial_weight": 84.7, "urgency_weight": 5750.0, "emergency_s": 485.0, "lock_m": 71.0}
+TUNED = {"spatial_weight": 25.1, "urgency_weight": 1e5, "emergency_s": 531.0, "lock_m": 316.0}
 
 
 class Tuned(CcOpi):

@@ -5,10 +5,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import FlattenExtractor
-from torch import nn
+from torch import Tensor, nn
 
 from ccopi_env.errors import InputError
 from policies.control import Control
@@ -30,9 +29,7 @@ def controller_of(model: Any) -> Controller:
     """The deterministic part of a model's policy."""
     policy, control = model.policy, _control_of(model)
     if isinstance(policy, PreviewPolicy):
-        (weights, biases), *rest = _layers(policy.heads.actor)
-        blind = np.pad(weights, ((0, OBSERVATION_LENGTH - len(weights)), (0, 0)))
-        return Controller(control, "relu", ((blind, biases), *rest), _layers(policy.heads.scorer))
+        return Controller(control, "tanh", _layers(policy.heads.layers()))
     if (
         type(policy) is not ActorCriticPolicy
         or type(policy.pi_features_extractor) is not FlattenExtractor
@@ -43,7 +40,8 @@ def controller_of(model: Any) -> Controller:
             "This policy cannot be exported. Use PPO or A2C with training.PreviewPolicy, or with "
             "an MlpPolicy that has Tanh or ReLU, no features extractor and no squashed output."
         )
-    layers = _layers([*policy.mlp_extractor.policy_net, policy.action_net])
+    modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+    layers = _layers((m.weight, m.bias) for m in modules if isinstance(m, nn.Linear))
     return Controller(control, _ACTIVATIONS[policy.activation_fn], layers)
 
 
@@ -61,9 +59,8 @@ def _control_of(model: Any) -> Control:
     return control
 
 
-def _layers(modules: Iterable[nn.Module]) -> Layers:
+def _layers(tensors: Iterable[tuple[Tensor, Tensor]]) -> Layers:
     return tuple(
-        (module.weight.numpy(force=True).T.copy(), module.bias.numpy(force=True).copy())
-        for module in modules
-        if isinstance(module, nn.Linear)
+        (weights.numpy(force=True).T.copy(), biases.numpy(force=True).copy())
+        for weights, biases in tensors
     )

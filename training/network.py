@@ -1,23 +1,31 @@
 """The controller's network for SB3, which picks T_emergency among the previews.
 
-A Gaussian over the margin learns slowly, since the route is a step function of it. Here one small
-network scores each preview, and the margin is drawn from those scores. The rest is Gaussian.
+A Gaussian over the margin learns slowly, since the route is a step function of it. Here the network
+says, from the situation, what each feature of a preview is worth, and the margin is drawn by the
+previews' scores. The other actions are Gaussian.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import torch
 from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.torch_layers import create_mlp
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
+from torch.nn.functional import linear
 
 from policies.control import MARGIN, PREVIEW_ACTIONS
 from policies.control_features import PREVIEW, PREVIEWS, SITUATION
 
-_HIDDEN = [32]
-_LOG_STD = -1.0
+_HIDDEN = 32
+_LOG_STD = -1.2
+
+# Adam moves all weights at one pace. These gains set how fast each part of the output moves: the
+# weights of the previews must grow large, while the other actions get a weak and noisy signal.
+_ACTION_GAIN = 0.1
+_PREVIEW_GAIN = 2.0
+_BIAS_GAIN = 5.0
 
 
 class PreviewPolicy(ActorCriticPolicy):
@@ -25,40 +33,55 @@ class PreviewPolicy(ActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         actions = (self.action_space.shape or ())[0]
-        self.activation_fn = nn.ReLU
         self.mlp_extractor = self.heads = _Heads(actions)  # type: ignore[assignment]
-        self.value_net = nn.Linear(_HIDDEN[-1], 1)
+        self.value_net = nn.Linear(_HIDDEN, 1)
         self.log_std = nn.Parameter(torch.full((actions,), _LOG_STD))
         self.apply(self.init_weights)
-        for last in (self.heads.actor[-1], self.heads.scorer[-1], self.value_net):
+        for last in (self.heads.last, self.value_net):
             self.init_weights(last, gain=0.01)
         self.optimizer = self.optimizer_class(
             self.parameters(), **{"lr": lr_schedule(1)} | self.optimizer_kwargs
         )
+
+    def start_from(self, action: Sequence[float]) -> None:
+        """Centre the Gaussian part on an action."""
+        self.heads.last.bias.data[: len(action)] = torch.tensor(action) / _ACTION_GAIN / _BIAS_GAIN
 
     def _get_action_dist_from_latent(self, latent_pi: torch.Tensor) -> Distribution:
         return _Mixed(latent_pi[:, PREVIEWS:], self.log_std, latent_pi[:, :PREVIEWS])
 
 
 class _Heads(nn.Module):
+    gains: torch.Tensor
+
     def __init__(self, actions: int) -> None:
         super().__init__()
-        self.scorer = nn.Sequential(*create_mlp(SITUATION + PREVIEW, 1, _HIDDEN))
-        self.actor = nn.Sequential(*create_mlp(SITUATION, actions, _HIDDEN))
-        self.critic = nn.Sequential(*create_mlp(SITUATION, -1, _HIDDEN))
+        self.first, self.last = nn.Linear(SITUATION, _HIDDEN), nn.Linear(_HIDDEN, actions + PREVIEW)
+        self.critic = nn.Linear(SITUATION, _HIDDEN)
+        gains = torch.tensor([_ACTION_GAIN] * actions + [_PREVIEW_GAIN] * PREVIEW)
+        self.register_buffer("gains", gains)
+
+    def layers(self) -> list[tuple[torch.Tensor, torch.Tensor]]:
+        """The actor's weights and biases as they act, with the inputs centred and the gains in."""
+        first, last = self.first, self.last
+        return [
+            (2 * first.weight, first.bias - first.weight.sum(dim=1)),
+            (self.gains[:, None] * last.weight, _BIAS_GAIN * self.gains * last.bias),
+        ]
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         return self.forward_actor(observations), self.forward_critic(observations)
 
     def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
         """The scores of the previews, then the means of the actions."""
-        situation = observations[:, :SITUATION]
+        first, last = self.layers()
+        outputs = linear(linear(observations[:, :SITUATION], *first).tanh(), *last)
         previews = observations[:, SITUATION:].reshape(-1, PREVIEWS, PREVIEW)
-        pairs = torch.cat([situation[:, None].expand(-1, PREVIEWS, -1), previews], dim=2)
-        return torch.cat([self.scorer(pairs)[..., 0], self.actor(situation)], dim=1)
+        scores = (previews * outputs[:, None, -PREVIEW:]).sum(dim=2)
+        return torch.cat([scores, outputs[:, :-PREVIEW]], dim=1)
 
     def forward_critic(self, observations: torch.Tensor) -> torch.Tensor:
-        return self.critic(observations[:, :SITUATION])
+        return self.critic(observations[:, :SITUATION]).tanh()
 
 
 class _Mixed(Distribution):

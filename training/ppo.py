@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import cast
 
 import torch
 from stable_baselines3 import PPO
@@ -12,9 +13,11 @@ from ccopi_env.state import Table
 from policies.base import Policy
 from policies.controller import Controller
 from policies.learned import Learned
+from policies.tuned import TUNED
 from training.exporting import controller_of
 from training.network import PreviewPolicy
 from training.recipe import Recipe
+from training.search import action_for
 from training.vec_env import TuneVecEnv
 
 _FLIGHTS_OF_A_SEED = 4  # and one more with fixed parameters
@@ -59,6 +62,9 @@ class PpoLearner:
             device="cpu",
         )
         self.model.set_logger(Logger(None, []))
+        # One UAV's λ, β or d_lock shows too little in the reward for PPO to find them quickly.
+        start = action_for({name: TUNED[name] for name in recipe.control.parameters})
+        cast(PreviewPolicy, self.model.policy).start_from(start)
 
     def learn(self, flown: int, until: int, seed: int) -> int:
         if not self.model.logger.output_formats:

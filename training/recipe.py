@@ -22,7 +22,7 @@ class Recipe(Checked):
     fixed: bool = False
     interval: Annotated[int, Field(ge=1, le=MAX_TIME_S)] = DEFAULT_INTERVAL_S
     lock: bool = True
-    wasted_weight: Annotated[float, Field(ge=0, le=1e3)] = 0.0015
+    wasted_weight: Annotated[float, Field(ge=0, le=1e3)] = 0.001
     checkpoint_every: Annotated[int, Field(ge=1)] = 15_000
     validation_seeds: Annotated[int, Field(ge=1, le=len(VALIDATION_SEEDS))] = 2_160
 

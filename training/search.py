@@ -9,8 +9,8 @@ from ccopi_env.options import Options
 from ccopi_env.state import Table
 from policies.base import Policy
 from policies.cc_opi_policy import CcOpi, Parameters
-from policies.control import factors
-from policies.control_features import OBSERVATION_LENGTH
+from policies.control import SPANS, factors
+from policies.control_features import SITUATION
 from policies.controller import Controller
 from training.mix import draw_seed, outcomes
 from training.recipe import Recipe
@@ -44,7 +44,7 @@ class FixedSearch:
         return flown + count * self._sums.size
 
     def controller(self) -> Controller:
-        layer = np.zeros((OBSERVATION_LENGTH, len(self._action))), self._action.copy()
+        layer = np.zeros((SITUATION, len(self._action))), self._action.copy()
         return Controller(self._recipe.control, "relu", (layer,))
 
     def policy(self) -> Policy:
@@ -65,3 +65,9 @@ def parameters_of(names: Sequence[str], action: Table) -> dict[str, float]:
     paper = Parameters().model_dump()
     pairs = zip(names, factors(action).tolist(), strict=True)
     return {name: paper[name] * factor for name, factor in pairs}
+
+
+def action_for(parameters: dict[str, float]) -> list[float]:
+    """The action that makes these parameters of the paper's."""
+    paper = Parameters().model_dump()
+    return [math.log(value / paper[name], SPANS[name]) for name, value in parameters.items()]

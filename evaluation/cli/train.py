@@ -30,7 +30,7 @@ def command(
     ] = None,
     lock: Annotated[bool, typer.Option(help="Set d_lock too.")] = True,
     wasted_weight: Annotated[
-        float | None, typer.Option(metavar="W", help="TCR that a wasted km costs (0.0015).")
+        float | None, typer.Option(metavar="W", help="TCR that a wasted km costs (0.001).")
     ] = None,
     checkpoint_every: Annotated[
         int | None, typer.Option(metavar="N", help="Missions between checkpoints (15,000).")
@@ -78,7 +78,7 @@ def command(
         raise typer.Exit(130) from None
     if fixed:
         controller = load_controller(path)
-        found = parameters_of(controller.control.parameters, controller.actor[0][1])
+        found = parameters_of(controller.control.parameters, controller.layers[0][1])
         typer.echo("Best: " + ", ".join(f"{name}={value:.3g}" for name, value in found.items()))
     typer.echo(f"Wrote {path}. Try: ccopi compare --policies cc-opi,{path}")
 

@@ -58,7 +58,7 @@ def test_previews_at_launch_describe_the_routes_that_cc_opi_then_builds():
     world, count, due = options(), *map(PREVIEW_FEATURES.index, ("tasks", "due_in"))
     previews = steered(world, 7).observe()[:, SITUATION:].reshape(10, PREVIEWS, -1)
     built = np.zeros((10, PREVIEWS, 2))
-    for k, action in enumerate(previews[0, :, -1].tolist()):
+    for k, action in enumerate(previews[0, :, PREVIEW_FEATURES.index("action")].tolist()):
         policy = steered(world, 7, t_emergency=700 * 4**action).policy
         policy.run(0)
         for uav in range(10):

@@ -30,13 +30,13 @@ def test_a_copy_flies_as_the_shipped_controller(tmp_path):
         ({"header": {"interval_s": 0}}, "interval_s is 0"),
         ({"header": {"activation": "gelu"}}, "unknown activation"),
         ({"header": {"meaning": {"previews": 9}}}, "other observations or actions"),
-        ({"header": {"lock": False}}, "does not end in 3 outputs"),
-        ({"actor_weights_0": np.zeros((5, 32))}, "layer 0 of the actor has the wrong shape"),
-        ({"scorer_biases_0": None}, "layer 0 of the scorer has the wrong shape"),
-        ({"actor_biases_0": np.full(32, np.nan)}, "unusable numbers"),
-        ({"actor_biases_0": np.full(32, "1")}, "unusable numbers"),
-        ({"actor_biases_0": np.array([{}] * 32)}, "damaged"),  # a pickle
-        ({"actor_biases_0": np.zeros(3_000_000)}, "limit"),
+        ({"header": {"lock": False}}, "do not end in 3 actions"),
+        ({"weights_0": np.zeros((5, 32))}, "layer 0 has the wrong shape"),
+        ({"biases_0": None}, "layer 0 has the wrong shape"),
+        ({"biases_0": np.full(32, np.nan)}, "unusable numbers"),
+        ({"biases_0": np.full(32, "1")}, "unusable numbers"),
+        ({"biases_0": np.array([{}] * 32)}, "damaged"),  # a pickle
+        ({"biases_0": np.zeros(3_000_000)}, "limit"),
         ({"notes": np.zeros(1)}, "'notes' belongs to no layer"),
     ],
 )

@@ -67,7 +67,7 @@ def test_the_dispatch_vec_env_gives_masks_as_maskable_learners_ask():
 
 def test_a_paired_flight_is_paid_what_its_type_gained_on_the_others():
     world, episode = options(), PairedTuning(TuneArguments(), copies=2)
-    episode.begin(world, 0)
+    episode.begin(world, 2)
     actions = np.zeros((20, 3))
     actions[:10, 2] = -1
     rewards = 0
@@ -76,7 +76,7 @@ def test_a_paired_flight_is_paid_what_its_type_gained_on_the_others():
     served = []
     for margin_s in (175, 700):
         policy = policies.make("cc-opi", t_emergency=margin_s)
-        policy.fly(world, 0)
+        policy.fly(world, 2)
         served.append((policy.mission.world.tasks["server"] >= 0).reshape(-1, 2).sum(axis=0))
     gains = np.tile(served[0] - served[1], 5)
     assert gains.any()
@@ -126,7 +126,7 @@ def test_a_run_keeps_the_checkpoint_that_validated_best(finished):
     mix, seeds = training.worlds(preset="tight", uavs=16), range(1_000_000, 1_000_020)
     kept = outcomes(policies.make(finished / "controller.npz"), mix, seeds)
     assert len(curve) == 2
-    assert tuple(kept) == max(curve, key=lambda point: point[0] - 0.0015 * point[1])
+    assert tuple(kept) == max(curve, key=lambda point: point[0] - 0.001 * point[1])
     assert (finished / "curve.png").read_bytes().startswith(b"\x89PNG")
     assert b"validation/tcr" in next((finished / "tensorboard").iterdir()).read_bytes()
 
@@ -144,7 +144,7 @@ def test_the_same_seed_gives_the_same_weights_even_if_stopped_and_resumed(finish
 
 def test_another_seed_gives_other_weights(finished, tmp_path):
     other, first = small_run(tmp_path, seed=1, missions=1), finished / "controller.npz"
-    assert not np.allclose(arrays(other)["scorer_weights_0"], arrays(first)["scorer_weights_0"])
+    assert not np.allclose(arrays(other)["weights_0"], arrays(first)["weights_0"])
 
 
 def test_the_search_finds_that_short_deadlines_want_a_short_margin(tmp_path):
