@@ -81,7 +81,7 @@ _MEANING = {
 def save_controller(controller: Controller, path: Path) -> None:
     """Write a controller to an .npz file."""
     header = {"format": FORMAT, "activation": controller.activation, "meaning": _MEANING}
-    arrays = {}
+    arrays: dict[str, Table] = {}
     for n, (weights, biases) in enumerate(controller.layers):
         arrays |= {f"weights_{n}": weights, f"biases_{n}": biases}
     write_arrays(path, header | controller.control._asdict(), arrays)

@@ -4,10 +4,17 @@ Importing this registers the envs. The names that need the ``train`` extra load 
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 import pettingzoo
+
+if TYPE_CHECKING:
+    from training.exporting import export
+    from training.mix import worlds
+    from training.network import PreviewPolicy
+    from training.run import train
+    from training.vec_env import DispatchVecEnv, TuneVecEnv
 
 __all__ = [
     "DispatchVecEnv",

@@ -33,7 +33,7 @@ class PreviewPolicy(ActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         actions = (self.action_space.shape or ())[0]
-        self.mlp_extractor = self.heads = _Heads(actions)  # type: ignore[assignment]
+        self.mlp_extractor = self.heads = _Heads(actions)
         self.value_net = nn.Linear(_HIDDEN, 1)
         self.log_std = nn.Parameter(torch.full((actions,), _LOG_STD))
         self.apply(self.init_weights)

@@ -15,6 +15,7 @@ from policies.controller import Controller
 from training.mix import draw_seed, outcomes
 from training.recipe import Recipe
 
+_PAPER = {name: Parameters.model_fields[name].default for name in SPANS}
 _LEVELS = np.arange(-10, 11) / 10
 
 
@@ -62,12 +63,10 @@ class FixedSearch:
 
 def parameters_of(names: Sequence[str], action: Table) -> dict[str, float]:
     """The parameters that an action makes of the paper's."""
-    paper = Parameters().model_dump()
     pairs = zip(names, factors(action).tolist(), strict=True)
-    return {name: paper[name] * factor for name, factor in pairs}
+    return {name: _PAPER[name] * factor for name, factor in pairs}
 
 
 def action_for(parameters: dict[str, float]) -> list[float]:
     """The action that makes these parameters of the paper's."""
-    paper = Parameters().model_dump()
-    return [math.log(value / paper[name], SPANS[name]) for name, value in parameters.items()]
+    return [math.log(value / _PAPER[name], SPANS[name]) for name, value in parameters.items()]

@@ -1,5 +1,6 @@
 """``ccopi train``: learn a controller for CC-OPI's parameters."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -71,6 +72,8 @@ def command(
         "validation_seeds": validation_seeds,
     }
     given = {name: value for name, value in numbers.items() if value is not None}
+    if sys.stdout.isatty():
+        typer.echo(f"Worlds in the mix: {len(mix)}. A line follows each checkpoint.")
     try:
         path = train(out, mix, resume=resume, progress=_show, fixed=fixed, lock=lock, **given)
     except KeyboardInterrupt:
