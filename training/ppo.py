@@ -21,12 +21,12 @@ from training.search import action_for
 from training.vec_env import TuneVecEnv
 
 _FLIGHTS_OF_A_SEED = 4  # and one more with fixed parameters
-_UAVS_AT_ONCE = 256  # in each of those flights
+_DECISIONS_A_ROLLOUT = 2**15
+_MOST_DECISIONS = 2**19  # if one mission of each size has more; half a gigabyte
 _BATCHES = 16
 _EPOCHS = 2
 _LEARNING_RATE = 5e-3  # at the start; it falls in a line to zero
 _MISSIONS_A_ROLLOUT = 4  # one after the other; the last is cut off, and teaches little
-_LONGEST_ROLLOUT = 512
 
 
 class PpoLearner:
@@ -35,17 +35,18 @@ class PpoLearner:
     def __init__(self, recipe: Recipe, mix: Sequence[Options], folder: Path) -> None:
         self._recipe, self._folder = recipe, folder
         sizes = {world.size.uavs for world in mix}
+        decisions = sum(1 + world.time_scale_s // recipe.interval for world in mix) / len(mix)
+        steps = _MISSIONS_A_ROLLOUT * round(decisions)
+        uavs = _DECISIONS_A_ROLLOUT // (steps * _FLIGHTS_OF_A_SEED)
         self._env = TuneVecEnv(
             mix,
-            len(sizes) * max(_UAVS_AT_ONCE // sum(sizes), 1),
+            len(sizes) * max(uavs // sum(sizes), 1),
             paired=_FLIGHTS_OF_A_SEED,
             interval=recipe.interval,
             lock=recipe.lock,
             wasted_weight=recipe.wasted_weight,
         )
-        decisions = sum(1 + world.time_scale_s // recipe.interval for world in mix) / len(mix)
-        rounded = 4 * round(_MISSIONS_A_ROLLOUT * decisions / 4)  # so that the batches are equal
-        steps = min(rounded, _LONGEST_ROLLOUT)
+        steps = min(steps, 4 * (_MOST_DECISIONS // 4 // self._env.num_envs))  # equal batches
         self._rate = _LEARNING_RATE
         torch.set_num_threads(1)  # Faster for so small a network, and sums repeat exactly.
         # The only reward is a mission's last, so it goes back to every decision undiminished.

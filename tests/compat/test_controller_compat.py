@@ -1,0 +1,30 @@
+"""A controller and a checkpoint of format 1, from a very short run."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import policies
+import training
+from training.mix import outcomes
+
+STORED = Path(__file__).with_name("controller-v1")
+WORLD = {"preset": "tight", "uavs": 4, "radius": 250, "loss": 0}
+
+
+def test_the_controller_flies_as_it_did_in_validation():
+    policy = policies.make(STORED / "controller.npz")
+    flown = outcomes(policy, training.worlds(**WORLD), range(1_000_000, 1_000_005))
+    assert flown == pytest.approx([0.8387878787878789, 10.215998202906793])
+
+
+def test_the_checkpoint_resumes(tmp_path):
+    pytest.importorskip("stable_baselines3")
+    folder, points = shutil.copytree(STORED, tmp_path / "run"), []
+    settings = {"missions": 10241, "interval": 2000, "validation_seeds": 5}
+    training.train(
+        folder, training.worlds(**WORLD), resume=True, progress=points.append, **settings
+    )
+    assert len(points) == 1
+    assert len((folder / "curve.csv").read_text().splitlines()) == 1 + 2
