@@ -295,3 +295,11 @@ def test_without_talk_nothing_is_sent():
 def test_a_bad_parameter_is_named():
     with pytest.raises(InputError, match="takeback_s"):
         policies.make("roles", takeback_s=-1)
+
+
+def test_a_report_claims_no_more_tasks_than_the_capacity():
+    longest = 0
+    for policy in frames("roles", uavs=4, tasks=20, capacity=2, radius=15_000, deadline_max=1500):
+        assert policy.swarm.reports["size"].max() <= 2
+        longest = max(longest, policy.swarm.courses["size"].max())
+    assert longest > 2
