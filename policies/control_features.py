@@ -20,7 +20,7 @@ from policies.routes import is_candidate, note_completions, schedule, serving_he
 SITUATION_FEATURES = (
     "alive", "at_launch", "time", "horizon", "type", "speed", "crossing", "rank", "team",
     "energy", "from_centre",
-    "range", "loss", "neighbours", "contacts", "since_contact", "peers_heard",
+    "range", "neighbours", "contacts", "since_contact", "peers_heard",
     "load", "serving", "slack", "next_stop_in",
     "open_tasks", "unclaimed", "first_due", "mean_due", "nearest", "mean_distance",
 )  # fmt: skip
@@ -129,10 +129,10 @@ def _observe_radio(briefing: Briefing, me: Record, mind: Mind, out: Table) -> No
     heard = 0
     for j in range(len(mind.stamps)):
         heard += int(j != me.index and mind.stamps[j] != NONE)
-    out[0], out[1] = _squashed(rules.radius_m * per_m, 0.03), rules.loss
-    out[2], out[3] = _squashed(float(me.degree), 1.0), _squashed(float(mind.status.contacts), 3.0)
-    out[4] = (rules.frame - mind.status.last_contact_s) * per_s
-    out[5] = heard / max(len(mind.stamps) - 1, 1)
+    out[0] = _squashed(rules.radius_m * per_m, 0.03)
+    out[1], out[2] = _squashed(float(me.degree), 1.0), _squashed(float(mind.status.contacts), 3.0)
+    out[3] = (rules.frame - mind.status.last_contact_s) * per_s
+    out[4] = heard / max(len(mind.stamps) - 1, 1)
 
 
 @inlined_kernel

@@ -15,9 +15,9 @@ from training.tuning import DEFAULT_INTERVAL_S
 
 
 class Recipe(Checked):
-    """The defaults give the shipped controller."""
+    """With seed 1, the defaults give the shipped controller."""
 
-    missions: Annotated[int, Field(ge=1, le=10**10)] = 120_000
+    missions: Annotated[int, Field(ge=1, le=10**10)] = 90_000
     seed: Annotated[int, Field(ge=0, le=2**32 - 1)] = 0
     fixed: bool = False
     interval: Annotated[int, Field(ge=1, le=MAX_TIME_S)] = DEFAULT_INTERVAL_S

@@ -17,7 +17,7 @@ def command(
         "runs/train"
     ),
     missions: Annotated[
-        int | None, typer.Option(metavar="N", help="Missions to learn from (120,000).")
+        int | None, typer.Option(metavar="N", help="Missions to learn from (90,000).")
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="S", help="Seed of the run (0).")] = None,
     resume: Annotated[

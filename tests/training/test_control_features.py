@@ -29,6 +29,7 @@ def hide_all_but(uav, policy, other):
         getattr(policy.swarm, name)[peers] = getattr(other.swarm, name)[peers]
     for name in ("logs", "places", "tasks", "tally"):
         getattr(ours, name)[:] = getattr(theirs, name)
+    ours.briefing.rules[["loss", "burst_s", "delay_s"]] = 0.9, 99, 9
     ours.links.neighbours[peers] = theirs.links.neighbours[peers]
     policy.swarm.sent_claims[:] = other.swarm.sent_claims
 

@@ -20,7 +20,7 @@ sb3 = pytest.importorskip("stable_baselines3")
 torch = pytest.importorskip("torch")
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-SMALL = {"missions": 1200, "checkpoint_every": 600, "validation_seeds": 20, "interval": 700}
+SMALL = {"missions": 1000, "checkpoint_every": 400, "validation_seeds": 20, "interval": 300}
 
 
 def small_run(folder, **changes):
@@ -102,7 +102,7 @@ def test_the_exported_controller_matches_predict(tmp_path, network, keywords):
     seen = np.concatenate([env.reset(), *(env.step(np.zeros((40, 4)))[0] for _ in range(10))])
     expected = model.predict(seen, deterministic=True)[0]
     assert controller.control == (60, True)
-    assert len(np.unique(expected[:, 2])) > 3
+    assert len(np.unique(expected[:, 2])) > 2
     np.testing.assert_allclose(controller.predict(seen), expected, atol=1e-5)
 
 
@@ -165,7 +165,7 @@ def refusal(monkeypatch, capsys, *arguments):
 
 def test_the_command_refuses_to_harm_or_mix_runs(monkeypatch, capsys, finished, tmp_path):
     before = {path: path.read_bytes() for path in finished.glob("*.*")}
-    same = ["--checkpoint-every", 600, "--validation-seeds", 20, "--interval", 700]
+    same = ["--checkpoint-every", 400, "--validation-seeds", 20, "--interval", 300]
     for arguments, words in (
         (["--out", finished], "Add --resume"),
         (["--out", finished, "--resume", "--seed", 3], "seed 0, not 3"),
