@@ -94,7 +94,9 @@ def _read(source: Path, root: Path, package: str) -> tuple[bytes, frozenset[Path
 
 
 def _say_compiling() -> None:
-    print("ccopi: compiling kernels. This happens once and takes half a minute.", file=sys.stderr)
+    print(
+        "ccopi: compiling kernels. This happens once and can take half a minute.", file=sys.stderr
+    )
 
 
 class _Announcer(event.Listener):
