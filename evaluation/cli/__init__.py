@@ -30,7 +30,7 @@ app.command("replay")(replay.command)
 def main() -> None:
     """Run a command. Bad input ends with one message and exit status 2."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A pipe's encoding may lack ± or a user's text.
-        sys.stdout.reconfigure(errors="replace")
+        sys.stdout.reconfigure(errors="backslashreplace")
     # Numba and pandas leave a large heap with no garbage in it. Searching it, while they load
     # and again at exit, took a quarter of the default comparison's time.
     gc.set_threshold(20_000)

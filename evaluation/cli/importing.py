@@ -1,7 +1,5 @@
 """``ccopi import``: make a scenario from point files."""
 
-import io
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -97,8 +95,6 @@ def command(
 
         write_atomically(preview, draw(scenario, preview))
     scenario.save(out)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
     print(account)
     print(f"Wrote {out}{f' and {preview}' if preview else ''}.")
 
