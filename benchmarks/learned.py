@@ -135,7 +135,7 @@ def draw(path: Path, seeds: int) -> None:
     launch.set(xscale="log", xlabel="T_emergency chosen at launch, s", ylabel="Share of UAVs, %")
     launch.set_xticks(ticks := [175, 350, 700, 1400], map(str, ticks))
     launch.minorticks_off()
-    flight.set(xlabel="Mission time, s", ylabel="Median T_emergency, s", ylim=(0, None))
+    flight.set(xlabel="Mission time, s", ylabel="Median T_emergency, s", ylim=(0, 800))
     figure.legend(loc="outside upper center", ncols=5, frameon=False)
     figure.savefig(path, dpi=110)
 
