@@ -131,7 +131,7 @@ def inclusion_gain(
     else:
         penalty = spatial_penalty(briefing, me, own, task)
     soonest_s = earliest_start_s(briefing, me, task)
-    if value - soonest_s * penalty < to_beat or not is_candidate(briefing, me, mind, task):
+    if value < to_beat + soonest_s * penalty or not is_candidate(briefing, me, mind, task):
         return 0.0, NONE
     impact, position = insertion_impact(briefing, me, mind, task, first)
     if position == NONE or same_score(value, impact * penalty):

@@ -51,3 +51,7 @@ def __getattr__(name: str) -> Any:
         if error.name not in EXTRA_MODULES:
             raise
         raise ModuleNotFoundError(NO_EXTRA, name=error.name) from None
+
+
+def __dir__() -> list[str]:
+    return __all__

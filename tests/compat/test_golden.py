@@ -32,7 +32,8 @@ def measured(policy, world):
 def test_metrics_are_as_released(policy, world):
     stored, now = json.loads(STORED.read_text())[f"{policy}, {world}"], measured(policy, world)
     # The tolerance is for the last digit of another platform's maths library.
-    assert {key: now[key] for key in stored} == pytest.approx(stored, rel=1e-9, abs=1e-9)
+    expected = {k: pytest.approx(v, rel=1e-9) if type(v) is float else v for k, v in stored.items()}
+    assert {key: now[key] for key in stored} == expected
 
 
 if __name__ == "__main__":
