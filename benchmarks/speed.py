@@ -142,10 +142,18 @@ def commands() -> Rows:
 
 
 def two_cores() -> Rows:
-    long = ("compare", "--uavs", "32", "--seeds", "0-1499")
+    long = ("compare", "--uavs", "32", "--seeds", "0-699")
     ccopi("compare")
-    one, two = ccopi(*long, "--jobs", "1"), ccopi(*long, "--jobs", "2")
+    times = [ccopi(*long, "--jobs", jobs) for jobs in "1221"]  # This order cancels a drift.
+    one, two = (times[0] + times[3]) / 2, (times[1] + times[2]) / 2
     yield "two cores against one", f"{one:.1f} s and {two:.1f} s; {one / two:.2f} x"
+
+
+def reproduction() -> Rows:
+    for name in ("cc-opi-learned", "cc-opi-lean", "roles", "optimum"):  # Compile first.
+        policies.make(name).fly(options(obstacles=2, blocking=True), 0)
+    with tempfile.TemporaryDirectory() as folder:
+        yield "ccopi reproduce, every study", f"{ccopi('reproduce', '--out', folder):.0f} s"
 
 
 def training() -> Rows:
@@ -182,6 +190,7 @@ PARTS = {
     "compiler-off": compiler_off,
     "commands": commands,
     "cores": two_cores,
+    "reproduction": reproduction,
     "training": training,
 }
 

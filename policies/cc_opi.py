@@ -81,7 +81,7 @@ def handle_events(briefing: Briefing, me: Record, mind: Mind, own: Record) -> No
             _forget_silent_owners(mind, now_s - own.takeback_s)
 
 
-@kernel
+@inlined_kernel
 def remove_lost_tasks(briefing: Briefing, me: Record, mind: Mind, own: Record) -> None:
     """Phase 3: one pass over the held tasks that consensus gave to somebody else."""
     schedule(briefing, me, mind)
@@ -139,7 +139,7 @@ def inclusion_gain(
     return value - impact * penalty, position
 
 
-@kernel
+@inlined_kernel
 def _fresh_task_gains(briefing: Briefing, me: Record, mind: Mind, own: Record) -> bool:
     """With the route as it was, only a task whose score has risen can have become worth taking."""
     for word in range(len(mind.fresh)):
@@ -151,7 +151,7 @@ def _fresh_task_gains(briefing: Briefing, me: Record, mind: Mind, own: Record) -
     return False
 
 
-@kernel
+@inlined_kernel
 def publish_scores(briefing: Briefing, me: Record, mind: Mind, own: Record) -> None:
     """Write RPI_eff of every held task into the score vector."""
     for position in range(mind.status.size):
@@ -172,8 +172,13 @@ def spatial_penalty(briefing: Briefing, me: Record, own: Record, task: int) -> f
     rules, place = briefing.rules[0], briefing.places[task]
     squared_m = (place.x - me.launch_x) ** 2 + (place.y - me.launch_y) ** 2
     share = math.sqrt(squared_m / (rules.width_m**2 + rules.height_m**2))
-    growth = share if own.spatial_exponent == 1 else share**own.spatial_exponent
-    return 1 + own.spatial_weight * growth
+    return 1 + own.spatial_weight * _power(share, own.spatial_exponent)
+
+
+@inlined_kernel
+def _power(base: float, exponent: float) -> float:
+    """The paper's two exponents need no call of the maths library."""
+    return base if exponent == 1 else base * base if exponent == 2 else base**exponent
 
 
 @inlined_kernel
@@ -183,7 +188,7 @@ def urgency(own: Record, slack_s: float) -> float:
         return 0.0
     slack_s = max(slack_s, _LEAST_SLACK_S)
     shortfall = max(own.safe_slack_s - slack_s, 0.0) / slack_s
-    return own.urgency_weight * shortfall**own.urgency_exponent
+    return own.urgency_weight * _power(shortfall, own.urgency_exponent)
 
 
 @inlined_kernel

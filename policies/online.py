@@ -64,7 +64,7 @@ def packet_of(swarm: Swarm, delivery: Record) -> Packet:
     return Packet(sender, claims, stamps, swarm.sent_known[turn, sender])
 
 
-@kernel
+@inlined_kernel
 def hear_mail(world: World, swarm: Swarm, i: int, gossip: bool) -> None:
     """The consensus phase: UAV i merges each packet delivered to it."""
     port, mind = world.channel.ports[i], mind_of(swarm, i)

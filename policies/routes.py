@@ -195,7 +195,7 @@ def note_completions(me: Record, mind: Mind) -> None:
     mark_done(mind, me.found_taken)
 
 
-@kernel
+@inlined_kernel
 def next_order(briefing: Briefing, me: Record, mind: Mind) -> int:
     """The order that follows the route."""
     for n in range(mind.status.size):
