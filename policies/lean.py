@@ -99,7 +99,9 @@ def has_reason_to_speak(
         met = since[neighbours[n]] - 1
         stranger |= met == now
         # Both ends of a new link speak at once, so silence means a lost or late packet.
-        unanswered |= met < now and mind.stamps[neighbours[n]] < met
+        # Only a UAV of the same type can contest a task, and so is worth another greeting.
+        teammate = briefing.roster[neighbours[n]].type == briefing.roster[mind.uav].type
+        unanswered |= teammate and met < now and mind.stamps[neighbours[n]] < met
     if stranger or _has_news(briefing, mind, shared, manners.drift_s):
         manners.news_slot, manners.copies = now, 0
     elif manners.missed or (unanswered and now - manners.spoke_slot > _pause(manners)):
@@ -114,7 +116,7 @@ def has_reason_to_speak(
 @inlined_kernel
 def _pause(manners: Record) -> int:
     """Frames between copies. They grow, so that a dead link costs little."""
-    return manners.lag_s + (1 << min(manners.copies // 2, 20)) - 1
+    return manners.lag_s + (1 << min(2 * manners.copies // 3, 20)) - 1
 
 
 @inlined_kernel

@@ -70,6 +70,11 @@ def test_neighbours_with_no_news_greet_once_and_a_dead_link_costs_little():
     assert 10 < fly("cc-opi-lean", scenario=world, loss=1).messages < 2 * 2 * math.log2(1000)
 
 
+def test_a_greeting_to_another_type_is_not_repeated():
+    world = scenario([uav(), uav(10, type="c")], [task(5, type="b", deadline=1000)])
+    assert fly("cc-opi-lean", scenario=world, loss=1).messages == 2
+
+
 @pytest.mark.parametrize("radio", [{}, {"loss": 0.5}, {"delay": 10}])
 def test_it_keeps_the_completions_with_a_fraction_of_the_traffic(radio):
     def means(name):
