@@ -67,8 +67,9 @@ def measure(world: World, **reported: Any) -> Metrics:
     """The metrics of a world, with what its policy reports."""
     tally = dict(zip(world.tally.dtype.names or (), world.tally.item(0), strict=True))
     done, reachable, uavs = tally["completed"], tally["reachable"], len(world.uavs)
-    weight, reachable_weight, late_done, late_reachable, makespan_s = _sum_tasks(world)
-    frames, flown_m, wasted_m, failed, dry, recharges = _sum_uavs(world)
+    of_tasks, of_uavs, median_s = _sum_up(world, np.zeros(len(world.links.ended), np.int64))
+    weight, reachable_weight, late_done, late_reachable, makespan_s = of_tasks
+    frames, flown_m, wasted_m, failed, dry, recharges = of_uavs
     return Metrics(
         tcr=ratio(done, reachable),
         weighted_tcr=ratio(float(weight), float(reachable_weight)),
@@ -99,11 +100,16 @@ def measure(world: World, **reported: Any) -> Metrics:
         mean_components=ratio(tally["island_frames"], frames),
         largest_component_share=ratio(tally["largest_island_frames"], frames * uavs),
         contacts=tally["contacts"],
-        median_contact_s=(
-            _median_contact_s(world, np.zeros(frames + 1, np.int64)) if tally["contacts"] else None
-        ),
+        median_contact_s=median_s if tally["contacts"] else None,
         **reported,
     )
+
+
+@kernel
+def _sum_up(world: World, counts: np.ndarray) -> tuple[Any, Any, float]:
+    """In one call, since handing the world to a kernel costs more than these sums do."""
+    frames = world.briefing.rules[0].frame
+    return _sum_tasks(world), _sum_uavs(world), _median_contact_s(world, counts[: frames + 1])
 
 
 @kernel

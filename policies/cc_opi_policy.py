@@ -1,6 +1,6 @@
 """CC-OPI as a policy: its parameters, which can differ by UAV and change in flight."""
 
-from typing import Annotated, Any, ClassVar, TypeAlias, TypeVar
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -8,7 +8,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from ccopi_env.errors import Checked, InputError, checked
 from ccopi_env.metrics import ratio
 from ccopi_env.scenario import Number
-from ccopi_env.state import COMPLETED, COMPLETION, HEARTBEAT, NEIGHBOURS_CHANGED, NEW_TASK
+from ccopi_env.state import COMPLETED, COMPLETION, HEARTBEAT, NEIGHBOURS_CHANGED, NEW_TASK, Table
 from policies import cc_opi, lean
 from policies.base import RoutePolicy
 
@@ -77,10 +77,20 @@ class Parameters(Checked):
         }
 
 
+class _Columns(NamedTuple):
+    """Parameters as the kernels take them, kept from one mission to the next."""
+
+    of: Parameters
+    settings: Table
+    triggers: Any
+
+
 class CcOpi(RoutePolicy):
     """Communication-Constrained Online Performance Impact."""
 
     Parameters: ClassVar[type[Checked]] = Parameters
+
+    _laid_out: _Columns | None = None
 
     def start(self) -> None:
         super().start()
@@ -113,6 +123,15 @@ class CcOpi(RoutePolicy):
         return super().report() | {"rescue_rate": rate}
 
     def _apply(self, parameters: Any) -> None:
+        columns, uavs = self._laid_out, len(self.settings)
+        if not columns or columns.of is not parameters or len(columns.settings) != uavs:
+            columns = self._laid_out = self._lay_out(parameters)
+        self.settings[:] = columns.settings
+        self.swarm.status["triggers"], self.swarm.status["reconsider"] = columns.triggers, True
+        if self._lean is not None:
+            self._lean.manners["drift_s"] = parameters.drift_s
+
+    def _lay_out(self, parameters: Any) -> _Columns:
         values, uavs = vars(parameters), len(self.settings)
         for name, value in values.items():
             if type(value) is tuple and len(value) != uavs:
@@ -120,12 +139,11 @@ class CcOpi(RoutePolicy):
                     f"parameters of {self.name}: {name} has {len(value)} values for {uavs} UAVs. "
                     "Give one value, or one for each UAV."
                 )
+        settings = np.zeros(uavs, cc_opi.SETTINGS)
         for name in cc_opi.SETTINGS.names or ():
-            self.settings[name] = values[name]
-        if self._lean is not None:
-            self._lean.manners["drift_s"] = values["drift_s"]
+            settings[name] = values[name]
         triggers: Any = NEW_TASK
         for name, event in _TRIGGERS.items():
             on = values[name]
             triggers = triggers | event * (np.array(on) if type(on) is tuple else on)
-        self.swarm.status["triggers"], self.swarm.status["reconsider"] = triggers, True
+        return _Columns(parameters, settings, triggers)
