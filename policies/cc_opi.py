@@ -99,7 +99,7 @@ def remove_lost_tasks(briefing: Briefing, me: Record, mind: Mind, own: Record) -
         position += 1
 
 
-@kernel
+@inlined_kernel
 def include_tasks(briefing: Briefing, me: Record, mind: Mind, own: Record) -> None:
     """Phase 4: take the task with the largest positive gain until there is none, or no room."""
     searching = has_room(me, mind) and (

@@ -29,7 +29,7 @@ def serving_head(me: Record, mind: Mind) -> bool:
     return mind.status.size > 0 and mind.route[0].task == me.at
 
 
-@kernel
+@inlined_kernel
 def schedule(briefing: Briefing, me: Record, mind: Mind) -> None:
     """Time the route from now. Completed tasks leave it, and late ones are released."""
     previous, kept = setting_out(briefing, me), 0
@@ -156,7 +156,7 @@ def delay_after(briefing: Briefing, me: Record, mind: Mind, previous: Stop, posi
     return total_s
 
 
-@kernel
+@inlined_kernel
 def insertion_impact(
     briefing: Briefing, me: Record, mind: Mind, task: int, first: int
 ) -> tuple[float, int]:
@@ -177,7 +177,7 @@ def insertion_impact(
     return least, best
 
 
-@kernel
+@inlined_kernel
 def removal_impact(briefing: Briefing, me: Record, mind: Mind, position: int) -> float:
     """RPI_raw: how far F2 falls without the task at a position."""
     previous, row = stop_before(briefing, me, mind, position), mind.route[position]
