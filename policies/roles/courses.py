@@ -27,6 +27,7 @@ COURSE = record(
     target=np.int16,
     fixed=np.int16,
     size=np.int16,
+    cut=np.int16,  # in a report, the tasks left out of the route for want of capacity
     calls=bool,  # its UAV asks those in touch to plan together
 )
 

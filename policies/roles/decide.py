@@ -20,6 +20,10 @@ JOINT_VISITS = 100_000
 SHAKES_PER_PEER = 8
 WHOLE_TEAM_EFFORT = 8  # a plan that rests on no guess repays more work
 
+# A joint plan must find again what was cut from the reports. A whole team can do so for this many
+# tasks of a route. Part of a team does better to keep to its roles.
+MOST_CUT = 2
+
 # Shares of a task's weight.
 MARGIN = 0.02
 DRIFT = 0.1
@@ -73,12 +77,14 @@ def in_touch(briefing: Briefing, me: Record, mind: Mind, uav: int) -> bool:
 
 
 @kernel
-def count_in_touch(briefing: Briefing, me: Record, mind: Mind) -> int:
-    """The number of teammates in touch."""
-    count = 0
+def count_partners(briefing: Briefing, me: Record, mind: Mind) -> int:
+    """The number of teammates to plan with: those in touch, unless the reports omit too much."""
+    count, others, cut = 0, -1, mind.knows.reports[me.index].cut
     for uav in range(len(briefing.roster)):
-        count += in_touch(briefing, me, mind, uav)
-    return count
+        others += briefing.roster[uav].type == me.type
+        if in_touch(briefing, me, mind, uav):
+            count, cut = count + 1, max(cut, mind.knows.reports[uav].cut)
+    return count if cut <= (MOST_CUT if count == others else 0) else 0
 
 
 @kernel

@@ -47,17 +47,23 @@ def expect(
                 continue
             for position in range(report.size):
                 outside[knows.routes[uav, position]] *= 1 - trust
-            _cover_later_tasks(briefing, forecast, desk, crew, uav, report.stamp, trust)
+            _cover_later_tasks(briefing, forecast, desk, crew, uav, report, trust)
 
 
 @kernel
 def _cover_later_tasks(
-    briefing: Briefing, forecast: Crew, desk: Desk, crew: Crew, uav: int, stamp: int, trust: float
+    briefing: Briefing,
+    forecast: Crew,
+    desk: Desk,
+    crew: Crew,
+    uav: int,
+    report: Record,
+    trust: float,
 ) -> None:
-    """A report says nothing of tasks announced after it, so for those the role stands."""
+    """A report says nothing of tasks announced after it, or cut from it: there the role stands."""
     for task in range(len(desk.missed)):
         desk.missed[task] = 1.0
     cover(desk, desk.missed, forecast.courses[uav], forecast.routes[uav], trust, False)
     for task in range(len(desk.missed)):
-        if briefing.places[task].release_s > stamp:
+        if report.cut or briefing.places[task].release_s > report.stamp:
             crew.outside[task] *= desk.missed[task]

@@ -14,7 +14,7 @@ from ccopi_env.state import (
     World,
 )
 from policies.roles.courses import EXACT_STOPS, Desk
-from policies.roles.decide import count_in_touch, follow_course, next_order, replan
+from policies.roles.decide import count_partners, follow_course, next_order, replan
 from policies.roles.division import Crew
 from policies.roles.expectation import count_silent
 from policies.roles.forecast import update_forecast
@@ -96,7 +96,7 @@ def notice(
     status.silent = count_silent(briefing, me, mind.knows, settings.takeback_s)
     if not (now == 0 or upset or running_out or status.silent > silent_before):
         return
-    if status.replan_at == NEVER and not (upset and count_in_touch(briefing, me, mind)):
+    if status.replan_at == NEVER and not (upset and count_partners(briefing, me, mind)):
         upset |= replan(briefing, me, mind, forecast, desk, crew, settings, False)
     elif upset:
         replan_when_quiet(status, now)
@@ -151,7 +151,7 @@ def confer(
 ) -> None:
     """Plan on the news, with the teammates in touch if there are any."""
     now, status = briefing.rules[0].frame, mind.status
-    peers = count_in_touch(briefing, me, mind)
+    peers = count_partners(briefing, me, mind)
     changed = follow_course(briefing, me, mind)
     changed |= replan(briefing, me, mind, forecast, desk, crew, settings, peers > 0)
     status.replan_at = status.replan_by = NEVER

@@ -85,7 +85,9 @@ def restate(briefing: Briefing, me: Record, mind: Mind) -> None:
     mind.course.stamp, mind.course.calls = now, status.calls
     copy_course(knows.reports, knows.routes, me.index, mind.course, mind.route)
     # It looks further ahead than its capacity, but lays claim to no more.
-    knows.reports[me.index].size = min(mind.course.size, me.capacity)
+    report = knows.reports[me.index]
+    report.size = min(mind.course.size, me.capacity)
+    report.cut = mind.course.size - report.size
     for uav in range(len(knows.peers)):
         knows.peers[uav].awaited = (
             knows.peers[uav].in_range and briefing.roster[uav].type == me.type

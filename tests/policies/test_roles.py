@@ -213,7 +213,7 @@ def test_a_packet_counts_every_byte_that_it_holds():
     # Two UAVs, each reporting one task: a header, 4 + 2 bits, and a course with one stop.
     tasks = [entry | {"deadline": 200} for entry in EITHER_OR]
     policy = started(scenario=scenario([uav(4900, 5000), uav(5100, 5000)], tasks))
-    course = 5 * 8 + 4 + 5 * 2 + 1
+    course = 5 * 8 + 4 + 6 * 2 + 1
     assert policy.mission.metrics().sent_bytes == 2 * (6 + 1 + course + 2)
 
 
@@ -303,3 +303,19 @@ def test_a_report_claims_no_more_tasks_than_the_capacity():
         assert policy.swarm.reports["size"].max() <= 2
         longest = max(longest, policy.swarm.courses["size"].max())
     assert longest > 2
+
+
+@pytest.mark.parametrize("world", [{"radius": 1000}, {"radius": 3000}, {"launch": "depot"}])
+def test_contact_does_no_harm_when_routes_are_longer_than_the_capacity(world):
+    def mean_tcr(name, **parameters):
+        long = world | {"tasks": 80, "deadline_max": 4000}
+        return np.mean([fly(name, seed, parameters=parameters, **long).tcr for seed in range(8)])
+
+    talking = mean_tcr("roles")
+    assert talking > mean_tcr("roles", talk=False) - 0.01
+    assert talking > mean_tcr("cc-opi") + 0.01
+
+
+def test_a_route_just_past_the_capacity_is_still_planned_jointly():
+    world = {"preset": "default", "radius": 15_000}
+    assert np.mean([fly("roles", seed, **world).tcr for seed in range(60)]) > 0.995
