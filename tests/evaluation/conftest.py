@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -83,6 +84,8 @@ def ccopi(home, monkeypatch, capsys):
 def start(home):
     """Start Python in the user's folder, without that folder on its path, as a command is."""
     started = []
+    # A suite that runs in the background ignores Ctrl-C, and its children would inherit that.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def run(*arguments):
         command = [sys.executable, "-P", *arguments]
@@ -91,6 +94,7 @@ def start(home):
         return started[-1]
 
     yield run
+    signal.signal(signal.SIGINT, inherited)
     for process in started:
         process.kill()
         process.communicate()
