@@ -65,10 +65,14 @@ def _read(path: Path, data: bytes, kind: str, sheet: str | None, test: HeaderTes
 
     book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
     title = _choose_sheet(path, book, kind, sheet, test)
+    source = f"{path}, sheet {quoted(title)}"
+    if sheet is not None:
+        # openpyxl has no public name for the part that holds a sheet.
+        most_rows = _count_rows(documents.get(getattr(book[title], "_worksheet_path", ""), b""))
+        too_long = too_many_rows(source, "Use fewer.")
     head = list(islice(_rows(book[title]), HEADER_ROWS))
     if most_rows - find_header(head, test)[1] - 1 > MAX_TASKS:
         raise too_long
-    source = f"{path}, sheet {quoted(title)}"
     formulas = load_workbook(io.BytesIO(data), read_only=True)[title] if uncalculated else None
     rows = within_limit(source, _rows(book[title], formulas))
     last = int(rows[-1].label.split()[1]) if rows else 0

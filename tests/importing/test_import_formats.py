@@ -138,3 +138,15 @@ FAULTY = {
 @pytest.mark.parametrize("cause", FAULTY)
 def test_a_faulty_file_is_refused_with_the_cause(refused, cause):
     assert cause in refused(FAULTY[cause]())
+
+
+def test_a_named_sheet_past_the_limit_is_refused_without_being_parsed(refused):
+    # Parsing would stumble on the stray tag long before it reached the limit.
+    rows = rows_of_numbers(5_000).replace(b"</sheetData>", b"</stray>") + rows_of_numbers(15_000)
+    data = with_sheet(lambda xml: xml.replace(b"</sheetData>", rows))
+    assert "sheet 'Data': more rows than the limit" in refused(data, sheet=["Data"])
+
+
+def test_a_small_named_sheet_is_read_beside_one_past_the_limit(imported):
+    data = workbook(Log=[[n] for n in range(12_000)], Data=ROWS)
+    assert imported(data, sheet=["Data"])[0] == imported(CSV)[0]
